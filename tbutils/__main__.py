@@ -1,0 +1,5 @@
+"""`python -m tbutils`."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,47 @@
+"""The errors tbutils raises, and the wording they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ModelError(ValueError):
+    """A model's text, file or values are wrong, or a method does not apply to the model."""
+
+
+class NoClosedForm(ModelError):
+    """No formula was found in good time. The numerical calls still answer."""
+
+
+class TableError(ValueError):
+    """A case table is ambiguous or impossible, or does not suit the fit asked of it."""
+
+
+class SolverError(ValueError, RuntimeError):
+    """The differential equations could not be solved at these values."""
+
+
+class TableWarning(UserWarning):
+    """A case table was read, but its numbers do not add up."""
+
+
+class FitWarning(UserWarning):
+    """A fit did not converge, rests on a bound, or cannot tell parameters apart."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known names closest to a mistyped one."""
+    names = list(known)
+    folded = list(dict.fromkeys(other.casefold() for other in names))
+    close = get_close_matches(str(name).casefold()[:100], folded, n=3, cutoff=0.5)
+    offers = [other for match in close for other in names if other.casefold() == match]
+    if offers:
+        return f"Did you mean {' or '.join(map(repr, offers))}?"
+    if not names:
+        return "There are none to choose from."
+    more = ", ..." if len(names) > 20 else ""
+    return f"Choose from: {', '.join(names[:20])}{more}."
+
+
+def shorten(text: str, length: int = 70) -> str:
+    """Text cut to a length that suits a message."""
+    return text if len(text) <= length else text[: length - 3] + "..."

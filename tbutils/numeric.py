@@ -1,0 +1,103 @@
+"""Compile SymPy formulas into numerical functions of a state and a parameter vector."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from sympy.printing.numpy import NumPyPrinter
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class System:
+    """Formulas in states and parameters. Calling it evaluates them, for one point or a stack."""
+
+    states: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    formulas: tuple[sp.Expr, ...]
+
+    def __call__(self, x: Array, p: Array) -> Array:
+        """x is (states,) or (n, states), and p likewise; the formulas run along the last axis."""
+        stack = np.broadcast_shapes(x.shape[:-1], p.shape[:-1])
+        out = np.zeros((len(self.formulas), *stack))
+        with np.errstate(all="ignore"):
+            compile_system(self)(out, 0.0, x.T, p.T)
+        return out.T
+
+    def jacobian(self, x: Array, p: Array) -> Array:
+        """Derivatives by the states, shaped (..., formulas, states)."""
+        flat = _derivatives(self)(x, p)
+        return flat.reshape(*flat.shape[:-1], len(self.formulas), len(self.states))
+
+
+def derivative(expr: sp.Expr, by: sp.Symbol) -> sp.Expr:
+    """d expr / d by, in a form that can be evaluated where `by` is zero."""
+    if by not in expr.free_symbols:
+        return sp.S.Zero
+    result = expr.diff(by).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    if any(not power.exp.is_number for power in expr.atoms(sp.Pow)):
+        return sp.powsimp(result, deep=True, combine="exp")  # p*x**p/x becomes p*x**(p - 1)
+    return result
+
+
+@lru_cache(maxsize=256)
+def _derivatives(system: System) -> System:
+    entries = tuple(derivative(f, x) for f in system.formulas for x in system.states)
+    return System(system.states, system.parameters, entries)
+
+
+class _Printer(NumPyPrinter):
+    """Prints what both NumPy and Numba can run."""
+
+    def _print_Rational(self, expr: sp.Expr) -> str:
+        return repr(float(expr))
+
+    _print_Half = _print_Float = _print_Rational
+
+    def _print_Integer(self, expr: sp.Expr) -> str:
+        return repr(int(expr) if abs(expr) < 1000 else float(expr))
+
+    def _print_Pow(self, expr: sp.Expr, rational: bool = False) -> str:
+        if expr.exp.is_Integer:
+            return str(super()._print_Pow(expr))
+        # A solver may step a hair below zero, where a fractional power has no value.
+        return f"(numpy.maximum({self._print(expr.base)}, 0.0)**({self._print(expr.exp)}))"
+
+    def _print_Max(self, expr: sp.Expr) -> str:
+        name = "maximum" if isinstance(expr, sp.Max) else "minimum"
+        first, *others = map(self._print, expr.args)
+        for other in others:
+            first = f"numpy.{name}({first}, {other})"
+        return str(first)
+
+    _print_Min = _print_Max
+
+    def _print_Heaviside(self, expr: sp.Expr) -> str:
+        return f"numpy.heaviside({self._print(expr.args[0])}, 0.5)"
+
+
+@lru_cache(maxsize=512)
+def compile_system(system: System) -> Callable[..., None]:
+    """A function f(out, t, y, p) that stores the formulas in `out`.
+
+    Its source is printed from the parsed formulas with every symbol replaced by y[i] or p[i],
+    so none of a user's text reaches it.
+    """
+    slots = {x: sp.Symbol(f"y[{i}]") for i, x in enumerate(system.states)}
+    slots |= {p: sp.Symbol(f"p[{i}]") for i, p in enumerate(system.parameters)}
+    strangers = {s for f in system.formulas for s in f.free_symbols} - slots.keys()
+    if strangers:
+        raise ValueError(f"no value for {', '.join(sorted(map(str, strangers)))}")
+    shared, results = sp.cse([f.xreplace(slots) for f in system.formulas], order="none")
+    printer = _Printer()
+    lines = [f"{name} = {printer.doprint(value)}" for name, value in shared]
+    lines += [f"out[{i}] = {printer.doprint(value)}" for i, value in enumerate(results)]
+    namespace: dict[str, Any] = {"numpy": np}
+    exec("\n    ".join(["def f(out, t, y, p):", *lines, "return"]), namespace)
+    function: Callable[..., None] = namespace["f"]
+    return function

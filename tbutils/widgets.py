@@ -1,0 +1,268 @@
+"""Sliders. A static viewer shows the first picture; a running notebook makes it live."""
+
+import io
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+import pandas as pd
+from matplotlib.transforms import Bbox
+from numpy.typing import ArrayLike
+from PIL import Image
+
+from . import plot
+from .errors import ModelError
+from .model import Model
+from .reproduction import r0
+from .simulation import as_times, limits, settable, simulate, slots
+from .steady_states import equilibria
+from .style import Figure, figure, line_style, literal, styled, symbol
+
+Range = tuple[float, float]
+_TOPS = np.array([1, 2, 5, 10])
+
+
+@dataclass(frozen=True)
+class View:
+    """What to show for one setting: a table of curves for each panel, by title, and a sentence."""
+
+    panels: Mapping[str, pd.DataFrame]
+    status: str
+
+
+class Explorer(w.VBox):
+    """Sliders over a picture. `view` takes the sliders' values by name and returns a View.
+
+    Each slider is (low, value, high), and logarithmic if it spans a factor of 50 or more.
+    A move redraws only the curves, in the call that reports it. The browser holds back further
+    moves until that call returns and then sends only the latest, so dragging builds no backlog.
+    """
+
+    def __init__(
+        self,
+        view: Callable[[dict[str, float]], View],
+        sliders: Mapping[str, tuple[float, float, float]],
+        xlabel: str,
+        ylabel: str,
+    ) -> None:
+        self._view, self._resetting = view, False
+        self._defaults = {name: value for name, (_, value, _) in sliders.items()}
+        self.sliders = {name: _slider(name, *setting) for name, setting in sliders.items()}
+        self.reset = w.Button(description="Reset", tooltip="Back to the starting values")
+        self.status, self.image = w.HTML(), w.Image(format="png", layout={"max_width": "880px"})
+        first = view(self._defaults)
+        self._picture = _Picture(first, xlabel, ylabel)
+        self._still = self._picture.still(first.status)
+        self._show(first)
+        for slider in self.sliders.values():
+            slider.observe(self._moved, "value")
+        self.reset.on_click(self._restore)
+        controls = w.HBox([*self.sliders.values(), self.reset], layout={"flex_flow": "row wrap"})
+        super().__init__([controls, self.status, self.image])
+
+    @property
+    def figure(self) -> Figure:
+        """The figure as it stands."""
+        return self._picture.figure
+
+    def _moved(self, _: object = None) -> None:
+        if self._resetting:
+            return
+        try:
+            self._show(self._view({name: slider.value for name, slider in self.sliders.items()}))
+        except (ValueError, ArithmeticError) as error:
+            self.status.value = f"<b>No picture for these values:</b> {escape(str(error))}"
+            self.image.layout.visibility = "hidden"
+
+    def _restore(self, _: object) -> None:
+        self._resetting = True
+        for name, slider in self.sliders.items():
+            slider.value = self._defaults[name]
+        self._resetting = False
+        self._picture.forget_limits()
+        self._moved()
+
+    def _show(self, view: View) -> None:
+        self.image.value = self._picture.draw(view)
+        self.image.layout.visibility = "visible"
+        self.status.value = escape(view.status)
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        bundle = super()._repr_mimebundle_(**options)
+        text = f"Sliders for {', '.join(self.sliders)}. {self._picture.first_status}"
+        size = {"image/png": {"width": round(self.figure.get_figwidth() * 100)}}
+        return {**bundle, "image/png": self._still, "text/plain": text}, size
+
+
+def _slider(name: str, low: float, value: float, high: float) -> Any:
+    if not (0 <= low <= value <= high < np.inf and low < high):
+        raise ModelError(f"the slider for {name} needs 0 <= low < high, with {value:g} between")
+    look = {
+        "description": name,
+        "layout": {"width": "420px"},
+        "style": {"description_width": "130px"},
+    }
+    if all(isinstance(number, int) for number in (low, value, high)):
+        return w.IntSlider(value, min=low, max=high, readout_format="d", **look)
+    if low > 0 and high >= 50 * low:
+        ends = {"min": np.log10(low), "max": np.log10(high), "step": np.log10(high / low) / 100}
+        return w.FloatLogSlider(value, readout_format=".3g", **ends, **look)
+    return w.FloatSlider(
+        value, min=low, max=high, step=(high - low) / 100, readout_format=".3g", **look
+    )
+
+
+class _Picture:
+    """One kept figure. Its frame is drawn once for each scale, and only the curves anew."""
+
+    def __init__(self, view: View, xlabel: str, ylabel: str) -> None:
+        self.figure, self._axes = figure(len(view.panels), height=3.4)
+        self.first_status = view.status
+        with styled():
+            for ax, (title, table) in zip(self._axes, view.panels.items(), strict=True):
+                for index, (name, column) in enumerate(table.items()):
+                    ax.plot(column, label=name, **line_style(index))
+                ax.set(
+                    title=title,
+                    xlabel=xlabel,
+                    ylabel=ylabel,
+                    xlim=(table.index[0], table.index[-1]),
+                )
+                ax.set_ylim(0, 888888)  # lay the figure out for the widest labels
+                if pd.api.types.is_integer_dtype(table.index):
+                    plot.whole_years(ax)
+                plot.legend_below(ax)
+            self.figure.draw_without_rendering()
+        self.figure.set_layout_engine("none")
+        self._canvas: Any = self.figure.canvas
+        self._blank: Any = None
+        self._frames: dict[tuple[int, Range], Any] = {}
+        self._limits: dict[int, Range] = {}
+        self._set_curves(view)
+
+    def forget_limits(self) -> None:
+        self._limits.clear()
+
+    def still(self, status: str) -> bytes:
+        """The picture for static viewers, with the status and a hint written above it."""
+        hint = f"{literal(status)}\nRun the notebook to get the sliders."
+        note = self.figure.text(0.01, 1.02, hint, fontsize=10, va="bottom")
+        buffer = io.BytesIO()
+        self.figure.savefig(
+            buffer, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None}
+        )
+        note.remove()
+        return buffer.getvalue()
+
+    def draw(self, view: View) -> bytes:
+        self._set_curves(view)
+        if self._blank is None:
+            self._blank = self._without_scales()
+        self._canvas.restore_region(self._blank)
+        for index, ax in enumerate(self._axes):
+            key = index, self._limits[index]
+            if key in self._frames:
+                self._canvas.restore_region(self._frames[key])
+            else:
+                with styled():
+                    ax.draw_artist(ax.yaxis)
+                if len(self._frames) > 60:
+                    self._frames.clear()
+                self._frames[key] = self._canvas.copy_from_bbox(self._column(index))
+        for ax in self._axes:
+            for artist in (ax.spines["bottom"], *ax.lines):
+                ax.draw_artist(artist)
+        buffer = io.BytesIO()
+        Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB").save(
+            buffer, "png", compress_level=1
+        )
+        return buffer.getvalue()
+
+    def _column(self, index: int) -> Any:
+        """The strip of the figure that holds a panel and its scale."""
+        left = self._axes[index - 1].bbox.x1 + 2 if index else 0
+        return Bbox.from_extents(
+            left, 0, self._axes[index].bbox.x1 + 2, self.figure.bbox.y1
+        )
+
+    def _without_scales(self) -> Any:
+        moving = [artist for ax in self._axes for artist in (ax.yaxis, *ax.lines)]
+        for artist in moving:
+            artist.set_visible(False)
+        with styled():
+            self._canvas.draw()
+        for artist in moving:
+            artist.set_visible(True)
+        return self._canvas.copy_from_bbox(self.figure.bbox)
+
+    def _set_curves(self, view: View) -> None:
+        for index, (ax, table) in enumerate(zip(self._axes, view.panels.values(), strict=True)):
+            values = table.to_numpy(float)
+            for line, column in zip(ax.lines, values.T, strict=True):
+                line.set_ydata(column)
+            low, high = np.nanmin(values), np.nanmax(values)
+            bottom, top = self._limits.get(index, (0, 0))
+            if not (
+                bottom <= low and top / 4 < high < top
+            ):  # else keep the scale, for a steady eye
+                top = _round_up(high)
+                bottom = -_round_up(-low) if low < -1e-9 * top else 0.0
+                self._limits[index] = bottom, top
+                ax.set_ylim(bottom - 0.01 * top, top)
+
+
+def _round_up(value: float) -> float:
+    size = max(1.02 * value, 1e-30) if value > 0 else 1.0
+    decade = 10.0 ** np.floor(np.log10(size))
+    return float(decade * _TOPS[_TOPS * decade >= size][0])
+
+
+def explore(
+    model: Model, ranges: Mapping[str, Range] | Sequence[str], times: ArrayLike
+) -> Explorer:
+    """Sliders for parameters or initial states, showing trajectories, R0 and the stable states.
+
+    `ranges` gives each a (low, high). A list of names spans a tenth to ten times their values.
+    """
+    grid, names = (
+        as_times(times),
+        settable(model, ranges if isinstance(ranges, str) else list(ranges)),
+    )
+    whole, size = np.r_[model.x0, model.p], len(model.x0)
+    places, sliders = [slots(model).index(name) for name in names], {}
+    for name, given, value in zip(names, ranges, whole[places], strict=True):
+        usual = (
+            (0.0, 1.0) if value == 0 or limits(model, name)[1] == 1 else (value / 10, value * 10)
+        )
+        low, high = ranges[given] if isinstance(ranges, Mapping) else usual
+        sliders[name] = float(low), float(value), float(high)
+
+    def view(values: dict[str, float]) -> View:
+        numbers = whole.copy()
+        numbers[places] = list(values.values())
+        changed = model.with_vectors(numbers[:size], numbers[size:])
+        run = simulate(changed, grid)
+        panels = {
+            title: run[shown].rename(columns=symbol) for title, shown in plot.groups(model).items()
+        }
+        return View(panels, describe_stability(changed))
+
+    return Explorer(view, sliders, plot.time_label(model), plot.population_label(model))
+
+
+def describe_stability(model: Model) -> str:
+    """R0, and which states are stable, in a sentence."""
+    try:
+        opening = f"R₀ = {r0(model):.4g}."
+    except ModelError:
+        opening = "R₀ is not defined here."
+    states = equilibria(model, starts=16)
+    sick = states[list(model.infected)].sum(axis=1)[states["stable"]]
+    kinds = ["the disease-free state"] * bool((sick == 0).any())
+    kinds += [f"an endemic state with {amount:.3g} infected" for amount in sick[sick > 0]]
+    if not kinds:
+        return f"{opening} No equilibrium is stable."
+    return f"{opening} Stable: {' and '.join(kinds)}."
