@@ -24,6 +24,16 @@ test: setup
 notebooks: setup
 	$(BIN)/tbutils run .
 
+.venv-peers/ready: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement benchmarks/peers.txt
+	touch $@
+
+bench: setup .venv-peers/ready
+	$(BIN)/python benchmarks/ensembles.py .venv-peers/bin/python
+	$(BIN)/python benchmarks/interactive.py
+	$(BIN)/python benchmarks/interval_coverage.py
+
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 pins:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --extra test pyproject.toml -o requirements.txt

@@ -22,6 +22,7 @@ from .proofs import (
     hurwitz_determinants,
     is_zero,
     jacobian,
+    tidy,
     time_derivative,
     unbalanced,
 )
@@ -87,6 +88,7 @@ __all__ = [
     "simulate_many",
     "sobol",
     "threshold",
+    "tidy",
     "time_derivative",
     "to_latex",
     "unbalanced",

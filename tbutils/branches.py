@@ -166,19 +166,21 @@ class _Path:
             raise ModelError("the endemic branch could not be started from R0 = 1")
         (point, tangent), step = found, 0.5
         points, turns = [point], []
-        while len(points) < 1500 and step > 1e-7 and self._in_range(point, len(points)):
-            found = self._correct(point + step * tangent, tangent)
-            if (
-                found is None
-                or found[1] @ tangent < 0.98
-                or abs(found[0][-1] - point[-1]) > 0.04 * max(1, abs(point[-1] - self.start[-1]))
-            ):
+        while len(points) < 1500 and self._in_range(point, len(points)):
+            at_corner = step < 1e-7  # a rate with min() or max() puts a corner in the branch
+            heading = (
+                np.r_[tangent[:-1], 0] / np.linalg.norm(tangent[:-1]) if at_corner else tangent
+            )
+            found = self._correct(point + (1e-3 if at_corner else step) * heading, heading)
+            if found is None and at_corner:
+                break
+            if found is None or not (at_corner or self._is_gentle(point, tangent, *found)):
                 step /= 2
                 continue
             if found[1][-1] * tangent[-1] < 0 and abs(point[-1] - self.start[-1]) > 1e-9:
                 turns.append(len(points))
-                points.append(self._fold(point, tangent, step))
-            (point, tangent), step = found, min(1.5 * step, 0.7)
+                points.append(point if at_corner else self._fold(point, tangent, step))
+            (point, tangent), step = found, 0.01 if at_corner else min(1.5 * step, 0.7)
             points.append(point)
         path = np.array(points)
         path = path[np.exp(path[:, -1]) <= limits(self.model, self.parameter)[1]]
@@ -187,6 +189,11 @@ class _Path:
             self.face.states(path[:, :-1]),
             [t for t in turns if t < len(path)],
         )
+
+    def _is_gentle(self, point: Array, tangent: Array, then: Array, new_tangent: Array) -> bool:
+        """Whether a step turns little, and moves the parameter little enough to draw smoothly."""
+        allowed = 0.04 * max(1, abs(point[-1] - self.start[-1]))
+        return bool(new_tangent @ tangent > 0.98 and abs(then[-1] - point[-1]) < allowed)
 
     def _in_range(self, point: Array, count: int) -> bool:
         value = np.exp(point[-1])
@@ -218,7 +225,7 @@ class _Path:
             if not all(np.isfinite(part).all() for part in (residual, shifted, jacobian)):
                 return None
             matrix = np.vstack([np.c_[jacobian[0], (shifted - residual)[0] / 1e-7], along])
-            right = np.c_[np.r_[residual[0], 0], np.eye(len(point))[-1]]
+            right = np.c_[np.r_[residual[0], 0], np.eye(len(matrix))[-1]]
             step, tangent = np.linalg.lstsq(matrix, right)[0].T
             point = point - step / max(1, np.abs(step).max() / 2)
             if np.abs(step).max() < 1e-8 and np.abs(residual).max() < 1e-7:

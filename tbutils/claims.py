@@ -1,6 +1,7 @@
 """A ledger of a paper's claims, in which every verdict is computed from the evidence given."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
@@ -310,7 +311,8 @@ def _html(claims: Sequence[Claim], titled: bool) -> str:
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        return escape(value).replace("$", "<span>$</span>")
+        text = escape(value).replace("$", "<span>$</span>")
+        return re.sub(r"\b([^\W\d_])_([^\W_]{1,2})\b", r"\1<sub>\2</sub>", text)
     if isinstance(value, sp.Tuple):
         return "<br>".join(map(_text, value))
     if isinstance(value, sp.MatrixBase):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 from scipy.linalg import null_space, qr
 
 from .numeric import Array, System
@@ -18,10 +19,18 @@ class Terms:
     shapes: System
     _coefficients: System
 
-    def coefficients(self, p: Array) -> Array:
-        """Shaped (compartment, term)."""
+    def gains_and_losses(self, p: Array) -> Array:
+        """Shaped (compartment, 2 * term): each coefficient's added parts, then its subtracted ones.
+
+        They are kept apart because in (beta - gamma)*I they cancel just where it matters.
+        """
         size = len(self.shapes.states)
         return self._coefficients(np.zeros(size), p).reshape(-1, size).T
+
+    def coefficients(self, p: Array) -> Array:
+        """Shaped (compartment, term)."""
+        gains, losses = np.hsplit(self.gains_and_losses(p), 2)
+        return np.where(np.abs(gains + losses) > 1e-15 * np.abs(gains), gains + losses, 0.0)
 
     def active(self, filled: Array, p: Array) -> Array:
         """Which terms are not zero while only the `filled` compartments hold anyone."""
@@ -33,7 +42,12 @@ def terms_of(structure: Structure) -> Terms:
     """The model's equations, term by term."""
     table = term_table(structure.rates, frozenset(structure.states))
     entries = [entry for column in table.values() for entry in column]
-    return Terms(structure.system(table), structure.system(entries))
+    parts = [
+        sp.Add(*(t for t in sp.Add.make_args(entry) if t.could_extract_minus_sign() == subtracted))
+        for subtracted in (False, True)
+        for entry in entries
+    ]
+    return Terms(structure.system(table), structure.system(parts))
 
 
 def generic_state(filled: Array) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -20,6 +21,7 @@ from .style import GREY, Figure, figure, literal, styled, symbol
 _INCHES = 1.85  # to a unit of the drawing
 _BOX = complex(0.16, 0.11)  # half a box's width and height
 _FONT = 10.5
+_LONGEST = 0.5  # half the width of the longest label that an arrow carries
 
 
 @dataclass
@@ -29,6 +31,14 @@ class _Canvas:
     ax: Axes
     trails: np.ndarray = field(default_factory=lambda: np.zeros(0, complex))
     blocks: list[tuple[complex, complex]] = field(default_factory=list)
+    key: list[str] = field(default_factory=list)
+
+    def fitting(self, text: str, fits: bool = True) -> str:
+        """The label itself, or else a number that the key under the diagram explains."""
+        if fits and _half_size(text).real <= _LONGEST:
+            return text
+        self.key.append(f"({len(self.key) + 1})  {text}")
+        return f"({len(self.key)})"
 
     def clash(self, centre: complex, half: complex) -> float:
         """How much of the drawing a rectangle would cover."""
@@ -44,7 +54,7 @@ class _Canvas:
 
     def arrow(self, trail: np.ndarray, colour: str) -> None:
         path = Path(np.c_[trail.real, trail.imag][[*range(0, len(trail) - 4, 3), -1]])
-        style = {"arrowstyle": "-|>", "mutation_scale": 12, "linewidth": 1.1, "color": colour}
+        style: Any = {"arrowstyle": "-|>", "mutation_scale": 12, "linewidth": 1.1, "color": colour}
         self.ax.add_patch(FancyArrowPatch(path=path, **style))
         self.trails = np.r_[self.trails, trail]
 
@@ -97,7 +107,9 @@ def diagram(
         raise ModelError(f"positions must give a place of its own to each of {', '.join(names)}")
     scale = 1 if labels else 0.55
     halves = {n: complex(max(_BOX.real, _half_size(symbol(n), 13).real), _BOX.imag) for n in names}
-    widen = max(1.0, 1.0 + 2 * (max(h.real for h in halves.values()) - _BOX.real))
+    sizes = [_half_size(rates[ends]).real for ends in inner if labels and not positions]
+    widest = max((size for size in sizes if size <= _LONGEST), default=0)
+    widen = 2 * max(half.real for half in halves.values()) + 2 * max(widest + 0.03, 0.5 - _BOX.real)
     at = {
         n: complex(p.real * widen * scale, p.imag * (1 + scale) / 2)
         for n, p in zip(names, places, strict=True)
@@ -120,15 +132,15 @@ def diagram(
         canvas.arrow(trails[source, target], "black")
     if labels:
         for ends, trail in sorted(trails.items(), key=lambda item: -len(rates[item[0]])):
-            spots = _spots(trail, _half_size(rates[ends]))
-            canvas.label(
-                rates[ends],
-                min(spots, key=lambda s: canvas.clash(s, _half_size(rates[ends]))),
-                "black",
-            )
+            _label_arrow(canvas, trail, rates[ends])
         for (start, end), text in rates.items():
-            if name := (end if start is None else start if end is None else None):
-                _stub(canvas, at[name], halves[name], text, inward=start is None)
+            if not (start and end):
+                box = str(start or end)
+                _stub(canvas, at[box], halves[box], canvas.fitting(text), inward=start is None)
+        for text in canvas.key:
+            half, floor = _half_size(text), min(c.imag - h.imag for c, h in canvas.blocks)
+            left = min(place.real for place in at.values()) - _BOX.real
+            canvas.label(text, complex(left + half.real, floor - half.imag - 0.05), "black")
     return _frame(canvas, title or literal(model.name), own_figure)
 
 
@@ -141,6 +153,22 @@ def _rates(model: Model) -> dict[tuple[str | None, str | None], str]:
         ends = flow.source, flow.target
         totals[ends] = totals.get(ends, 0) + (share if per_head else flow.rate)
     return {ends: _typeset(rate, model) for ends, rate in totals.items()}
+
+
+def _label_arrow(canvas: _Canvas, trail: np.ndarray, text: str) -> None:
+    """Take the first spot that covers nothing and is clearly nearer its own arrow than another."""
+    others = canvas.trails[~np.isin(canvas.trails, trail)]
+
+    def best(half: complex) -> tuple[float, complex]:
+        def cost(spot: complex) -> float:
+            own, other = (np.abs(points - spot).min(initial=9) for points in (trail, others))
+            return canvas.clash(spot, half) + 3 * max(0, 1.5 - other / own)
+
+        return min(((cost(spot), spot) for spot in _spots(trail, half)), key=lambda pair: pair[0])
+
+    half = _half_size(text)
+    text = canvas.fitting(text, fits=half.real < 0.1 or best(half)[0] < 1)
+    canvas.label(text, best(_half_size(text))[1], "black")
 
 
 def _typeset(rate: sp.Expr, model: Model) -> str:

@@ -235,8 +235,8 @@ class Fit:
             raise TableError(f"{column!r} was not fitted. {nearest(column, data.names)}")
         index = data.table.index if years is None else pd.Index(years, name=data.table.index.name)
         times, place = self._not_before_start(index), data.names.index(column)
-        tables = prediction.observe(self.objective, self._sample, times, self.seed)
-        low, high = np.nanquantile(tables[:, :, place], [0.025, 0.975], axis=0)
+        tables = prediction.observe(self.objective, self._sample, times, place, self.seed)
+        low, high = np.nanquantile(tables, [0.025, 0.975], axis=0)
         best = data.as_counts(self.objective.expected(self.optimum.z[None], times))[0, :, place]
         return pd.DataFrame({"expected": best, "low": low, "high": high}, index)
 

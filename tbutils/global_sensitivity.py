@@ -95,7 +95,7 @@ def sobol(
 
     again = [indices(rng.integers(n, size=n)) for _ in range(400)]
     estimate, (below, above) = indices(np.arange(n)), np.quantile(again, [0.025, 0.975], axis=0)
-    table = {}
+    table: dict[str, Array] = {}
     for row, kind in enumerate(("first", "total")):
         table |= {kind: estimate[row], f"{kind} low": below[row], f"{kind} high": above[row]}
     return pd.DataFrame(table, pd.Index(names, name="parameter"))

@@ -35,6 +35,8 @@ def name_latex(name: str) -> str:
         text = re.sub(r"[^\w*]", " ", text).replace("_", r"\_")
         return text if len(text) == 1 or text.isdigit() else rf"\mathrm{{{text}}}"
 
+    if name.endswith("*"):
+        return f"{name_latex(name[:-1])}^*"
     stem, start = (name[:-3], "(0)") if name.endswith("(0)") else (name, "")
     if match := re.fullmatch(r"([^_]+)_(.+)|([^\W\d_]+)([0-9]+)", stem):
         return f"{word(match[1] or match[3])}_{{{word(match[2] or match[4])}}}{start}"
@@ -53,7 +55,9 @@ def formula_latex(expr: Any, states: Sequence[str] = ()) -> str:
     """A SymPy formula or matrix in LaTeX. The `states` stand last in products, in their order."""
     last = {sp.Symbol(name): _State(f"{i:04}") for i, name in enumerate(states)}
     names = {last.get(s, s): name_latex(s.name) for s in expr.free_symbols}
-    return str(sp.latex(expr.xreplace(last), symbol_names=names))
+    words = any(text.startswith(r"\mathrm") for text in names.values())  # keep them apart
+    times = r"\," if words else None
+    return str(sp.latex(expr.xreplace(last), symbol_names=names, mul_symbol=times))
 
 
 def aligned(rows: Iterable[tuple[str, Any]], states: Sequence[str] = (), width: int = 190) -> str:
@@ -94,8 +98,6 @@ class Formulas(dict[str, sp.Expr]):
     def _left(self, name: str) -> str:
         if name.endswith("'"):
             return rf"\frac{{d{name_latex(name[:-1])}}}{{dt}}"
-        if name.endswith("*"):
-            return f"{name_latex(name[:-1])}^*"
         return name_latex(name)
 
     def _repr_latex_(self) -> str:

@@ -72,10 +72,12 @@ def find_header(rows: Sequence[Row], year_name: str | None) -> Header | None:
                 loose = not year_name and len(words) < 5 and any(map(_YEAR_WORDS.fullmatch, words))
                 dated = [year_of(row[i]) for row in below[:3] if i < len(row)]
                 if (exact and any(dated)) or (loose and dated and dated[0]):
-                    found.append(Header(position, i, 5 if name == "year" else 4 if exact else 3))
+                    certainty = 5 if name == "year" else 4 if exact else 3
+                    is_note = any(map(numbers_in, cells))  # such as "Year, 2016" above the table
+                    found.append(Header(position, i, 0 if is_note else certainty))
         if found and found[-1].certainty == 5:
             break
-        if year_name or not below or found:
+        if year_name or not below or any(header.certainty for header in found):
             continue
         across = [year_of(cell) for cell in cells if numbers_in(cell) or year_of(cell)]
         if not year_of(cells[0]) and _is_run(across) and any(map(numbers_in, below[0])):

@@ -116,7 +116,7 @@ class Normal(Scatter):
 
     def best_spread(self, means: Array) -> float:
         solver_noise = 1e-7 * (np.abs(self.y).max() or 1.0)
-        return float(max(np.mean((self.y - means) ** 2), solver_noise**2))
+        return max(float(np.mean((self.y - means) ** 2)), float(solver_noise**2))
 
     def spread_grid(self, best: float) -> Array:
         return best * _variance_factors(len(self.y))

@@ -15,10 +15,10 @@ import sympy as sp
 from .arithmetic import NAME, parse, plain, tokens
 from .errors import ModelError, nearest, shorten
 from .latex import Formulas
-from .model_text import blame, read_lines
+from .model_text import Line, blame, read_lines
 from .numeric import Array, System
 from .structure import Structure, build_structure
-from .terms import Flow
+from .terms import Flow, net_rates, term_table
 
 
 class Numbers(Mapping[str, float]):
@@ -166,7 +166,8 @@ class Model:
         lines = self.structure.written.items()
         shown = {f"{line.name}'": expr for line, expr in lines if line.kind == "equation"}
         if not shown:
-            shown = {f"{name}'": self._collected(name) for name in self.compartments}
+            rates = zip(self.compartments, net_rates(self.compartments, self.flows), strict=True)
+            shown = {f"{name}'": rate for name, rate in rates}
         return Formulas(shown | {x.name: expr for x, expr in lines if x.kind == "definition"})
 
     def expr(self, text: str, /, **names: Any) -> sp.Expr:
@@ -222,19 +223,6 @@ class Model:
         notes.insert(0, column, list(shown.values()))
         return notes.loc[:, (notes != "").any()].rename_axis(index)
 
-    def _collected(self, name: str) -> sp.Expr:
-        """Inflows one by one, less the outflows with the compartment taken out as a factor."""
-        x = sp.Symbol(name)
-        out = [flow.rate for flow in self.flows if flow.source == name]
-        per_head = [rate / x for rate in out if not (rate / x).has(x)]
-        exits = sp.Add(*per_head)
-        shortest = min(exits, sp.expand_mul(exits), key=sp.count_ops) if len(out) < 9 else exits
-        return sp.Add(
-            *(flow.rate for flow in self.flows if flow.target == name),
-            *(-rate for rate in out if (rate / x).has(x)),
-            sp.Mul(-1, x, shortest),
-        )
-
     def _check_signs(self) -> None:
         def used_at(name: str) -> str:
             lines = [line for line in self.structure.lines if name in tokens(line.formula)]
@@ -255,11 +243,11 @@ class Model:
         # A rate such as r*S*(1 - S/K) is negative in some states. Refuse one that always is.
         rates = _line_rates(self.structure)(_probes(len(self.compartments)), self.p)
         lines = [line for line in self.structure.lines if line.kind != "definition"]
-        undefined, negative = ~np.isfinite(rates).any(axis=0), (rates < 0).all(axis=0)
+        undefined, negative = ~np.any(np.isfinite(rates), axis=0), np.all(rates < 0, axis=0)
         for line, no_value, below_zero in zip(lines, undefined, negative, strict=True):
             if no_value:
                 raise ModelError(f"{line}: the rate has no finite value at these parameter values")
-            if below_zero and line.kind == "flow":
+            if below_zero and line.kind == "flow" and not _changes_sign(self.structure, line):
                 raise ModelError(f"{line}: the rate is negative; the arrow gives the direction")
 
 
@@ -292,6 +280,13 @@ def _read_only(values: Iterable[float]) -> Array:
 def _line_rates(structure: Structure) -> System:
     lines = [line for line in structure.lines if line.kind != "definition"]
     return structure.system(structure.write_out(structure.written[line]) for line in lines)
+
+
+def _changes_sign(structure: Structure, line: Line) -> bool:
+    """Whether the rate is a difference of unlike terms, such as S - K, whose sign probes may miss."""
+    rate, states = structure.write_out(structure.written[line]), frozenset(structure.states)
+    signs = {c.could_extract_minus_sign() for (c,) in term_table([rate], states).values()}
+    return len(signs) > 1
 
 
 @lru_cache

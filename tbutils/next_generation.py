@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy.sparse.csgraph import connected_components
 
-from .algebra import SECONDS, Shorthand, time_limit
+from .algebra import SECONDS, Shorthand, exact, time_limit
 from .disease_free import solve_symbolically
 from .errors import NoClosedForm
 from .latex import Formulas
@@ -65,6 +65,8 @@ def _matrices(model: Model) -> tuple[sp.Matrix, sp.Matrix]:
     if entries.has(*model.structure.states):
         state = dict(zip(model.structure.states, solve_symbolically(model), strict=True))
         entries = entries.xreplace(state)
+    # The slope of min(r*I, cap) at zero is a step function of cap: take the side the values are on.
+    entries = entries.xreplace({h: exact(model.evaluate(h)) for h in entries.atoms(sp.Heaviside)})
     both = entries.reshape(2 * size, size)
     return both[:size, :], both[size:, :]
 

@@ -69,21 +69,13 @@ def _panel(ax: Axes | None, title: str) -> Axes:
 def legend_below(ax: Axes, legend: bool = True) -> Any:
     """Put the legend under the panel, where it can cover nothing, and return the figure."""
     labels = ax.get_legend_handles_labels()[1]
-    if legend and labels:
-        room = 100 * ax.get_position().width * ax.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
-        longest = max(
-            len(text.replace("\\mathrm", "")) * (0.55 if "$" in text else 1) for text in labels
-        )
-        columns = max(1, int(1.1 * room // (48 + 7 * longest)))
-        columns = int(np.ceil(len(labels) / np.ceil(len(labels) / columns)))
-        ax.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            borderaxespad=3.6,
-            ncols=columns,
-            columnspacing=1.2,
-        )
-    return ax.get_figure()
+    made: Any = ax.get_figure()
+    for rows in range(1, len(labels) + 1) if legend else ():
+        place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.9}
+        box = ax.legend(ncols=-(-len(labels) // rows), columnspacing=1.2, **place)
+        if box.get_window_extent().width <= 1.12 * ax.bbox.width:
+            break
+    return made
 
 
 def whole_years(ax: Axes) -> None:
@@ -113,7 +105,7 @@ def curves(
         ax.plot(column, color=line_style(index)["color"], linewidth=0.9, alpha=0.7)
     ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log" if log else "linear")
     if not log and table.min(axis=None) >= 0:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, 1.06 * ax.dataLim.y1 or 1)
     if pd.api.types.is_integer_dtype(table.index):
         whole_years(ax)
     return legend_below(ax, legend=table.shape[1] > 1)
@@ -171,6 +163,7 @@ def indices(values: pd.Series | pd.DataFrame, *, title: str = "", ax: Axes | Non
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(rows, [symbol(name) for name in table.index])
     ax.grid(False, axis="y")
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     labels = {
         "prcc": "Partial rank correlation (95% interval)",
         "total": "Total Sobol index (95% interval)",
@@ -238,6 +231,7 @@ def bifurcation(
     show: str | None = None,
     *,
     upto: float = 2.5,
+    log: bool = False,
     title: str = "",
     ax: Axes | None = None,
 ) -> Figure:
@@ -262,11 +256,12 @@ def bifurcation(
         )
     visible = np.convolve(numbers <= upto, [1, 1, 1], "same") > 0
     top = heights[visible].max() or 1.0
-    ax.set(
-        xlim=(0, upto),
-        ylim=(-0.03 * top, 1.05 * top),
-        ylabel=f"{axis_label(model, show)} at rest".replace("share of the population", "share"),
-    )
+    ax.set(xlim=(0, upto), ylim=(-0.03 * top, 1.05 * top))
+    if log:  # logarithmic but for the last step to zero, to show a branch that hugs the axis
+        ax.set_yscale("symlog", linthresh=(floor := 10 ** np.floor(np.log10(top) - 4)))
+        ax.set_ylim(-0.2 * floor, 2 * top)
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.set_ylabel(f"{symbol(show)} ({population_label(model).lower()})")
     ax.set_xlabel(f"$R_0$, as {symbol(result.parameter)} varies")
     return legend_below(ax)
 
@@ -308,7 +303,7 @@ def fit(result: Fit, *, title: str = "") -> Figure:
 @styled()
 def profiles(result: Fit, names: Sequence[str] | None = None, *, title: str = "") -> Figure:
     """Profile likelihoods, by default of each free value and R0. Under the line is the interval."""
-    names = [*result.estimates.index, "R0"] if names is None else names
+    names = list(result.summary().index) if names is None else names
     columns = min(len(names), 3)
     made, axes = figure(columns, -(-len(names) // columns), title=title, height=2.6)
     for ax, name in zip(axes, names, strict=False):
@@ -316,7 +311,7 @@ def profiles(result: Fit, names: Sequence[str] | None = None, *, title: str = ""
         ax.plot(curve, "o-", color=COLOURS[0], markersize=3)
         ax.axhline(CUTOFF, color=GREY, linewidth=1, linestyle="--")
         ax.set(xlabel=axis_label(result.model, name), ylim=(-0.2, 1.6 * CUTOFF))
-        if curve.index.max() > 30 * curve.index.min():
+        if curve.index.max() > 30 * curve.idxmin():
             ax.set_xscale("log")
             ax.xaxis.set_major_locator(LogLocator(numticks=5))
             ax.xaxis.set_minor_formatter(NullFormatter())
@@ -338,6 +333,7 @@ def bands(
     target: pd.Series | None = None,
     ylabel: str = "Cases a year",
     title: str = "",
+    log: bool = False,
     ax: Axes | None = None,
 ) -> Figure:
     """Each scenario's median and 95% range over its draws, as `tb.project` gives them."""
@@ -352,6 +348,6 @@ def bands(
     if target is not None:
         ax.plot(target, color="black", linewidth=1, label=literal(target.name or "target"))
     ax.set(xlabel="Year", ylabel=ylabel)
-    ax.set_ylim(bottom=0)
+    ax.set_yscale("log") if log else ax.set_ylim(bottom=0)
     whole_years(ax)
     return legend_below(ax)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
-from scipy.special import logsumexp, softmax
+from scipy.special import log_expit, logsumexp, softmax
 
 from .errors import FitWarning
 from .likelihoods import Shares
@@ -17,6 +17,7 @@ PROPOSALS = 6000
 DRAWS = 2000
 _PRIOR_SD = 5.0  # in z, about the estimate: it matters only where the data say nothing
 _TAILS = 3
+_REPEATS = 4  # observations for each draw
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Sample:
 
 
 def sample(objective: Objective, best: Optimum, seed: int) -> Sample:
-    """Importance sampling with priors all but flat in z and in the logarithm of each variance.
+    """Importance sampling with weak priors; that of each variance is flat in its logarithm.
 
     Averaging over the variance gives a small table the wide, Student-like tails it should have.
     """
@@ -52,7 +53,7 @@ def sample(objective: Objective, best: Optimum, seed: int) -> Sample:
                 np.stack([part.log_density(part.means(expected), s).sum(axis=1) for s in grid], 1)
                 for part, grid in zip(parts, grids, strict=True)
             ]
-            prior = -(((z - best.z) / _PRIOR_SD) ** 2).sum(axis=1) / 2
+            prior = _log_prior(objective, z, best.z)
             weights = softmax(
                 sum(logsumexp(t, axis=1) for t in tables) + prior - steps.logpdf(moves)
             )
@@ -74,19 +75,30 @@ def sample(objective: Objective, best: Optimum, seed: int) -> Sample:
     return Sample(z[chosen], np.column_stack(spreads))
 
 
-def observe(objective: Objective, draws: Sample, years: Array, seed: int) -> Array:
-    """An observation for each draw, noise included, shaped (draw, year, column)."""
-    expected = objective.expected(draws.z, years)
+def _log_prior(objective: Objective, z: Array, estimate: Array) -> Array:
+    """Uniform for a proportion. For a rate, flat in its logarithm, but uniform towards zero.
+
+    Without that exception "almost zero" would count as many values, and a rate that the table
+    cannot quite tell from zero would be drawn there far too often.
+    """
+    edges = np.where(objective.is_share, log_expit(z) + log_expit(-z), log_expit(z - estimate + 2))
+    return np.sum(edges - ((z - estimate) / _PRIOR_SD) ** 2 / 2, axis=1)
+
+
+def observe(objective: Objective, draws: Sample, years: Array, column: int, seed: int) -> Array:
+    """Simulated observations of one column, noise included, shaped (observation, year)."""
+    expected = objective.expected(draws.z, years).repeat(_REPEATS, axis=0)
+    spreads = draws.spreads.repeat(_REPEATS, axis=0)
     # One level for all the years of a draw, so that a band's edges are smooth from year to year.
-    even = np.tile((np.arange(DRAWS) + 0.5) / DRAWS, (expected.shape[2], 1))
+    even = np.tile((np.arange(len(spreads)) + 0.5) / len(spreads), (expected.shape[2], 1))
     level = np.random.default_rng(seed).permuted(even, axis=1).T[:, None, :]
-    tables = np.empty(expected.shape)
-    for part, spread in zip(objective.data.parts, draws.spreads.T, strict=True):
-        levels, means = level[..., part.columns], expected[..., part.columns]
+    parts = objective.data.parts
+
+    def draw(column: int) -> Array:
+        index = next(i for i, part in enumerate(parts) if column in part.columns)
+        part, levels, means = parts[index], level[..., column], expected[..., column]
         if isinstance(part, Shares):
-            cases = np.maximum(tables[..., [part.cases]].round(), 0)
-            tables[..., part.columns] = stats.binom.ppf(levels, cases, means)
-        else:
-            means = np.clip(means, 1e-12, 1e12)
-            tables[..., part.columns] = part.quantile(levels, means, spread[:, None, None])
-    return tables
+            return stats.binom.ppf(levels, np.maximum(draw(part.cases).round(), 0), means)
+        return part.quantile(levels, np.clip(means, 1e-12, 1e12), spreads[:, [index]])
+
+    return draw(column)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from .algebra import SECONDS, Shorthand, time_limit
+from .algebra import SECONDS, Shorthand, exact, time_limit
 from .latex import Formulas
 from .model import Model
 from .terms import multiply_out
@@ -43,12 +43,20 @@ def hurwitz_determinants(polynomial: sp.Poly) -> list[sp.Expr]:
 
     For a monic polynomial, every root has a negative real part exactly when all are positive.
     """
-    a, degree = polynomial.all_coeffs(), polynomial.degree()
-    a = [coefficient / a[0] for coefficient in a]
+    degree = polynomial.degree()
+    a = sp.symbols(f"a:{degree + 1}", cls=sp.Dummy)
+    given = {x: c / polynomial.LC() for x, c in zip(a, polynomial.all_coeffs(), strict=True)}
     table = sp.Matrix(
         degree, degree, lambda i, j: a[k] if 0 <= (k := 2 * j - i + 1) <= degree else 0
     )
-    return [*(table[:n, :n].det(method="laplace") for n in range(1, degree)), a[-1]]
+    minors = [*(table[:n, :n].det(method="laplace") for n in range(1, degree)), a[-1]]
+    return [minor.xreplace(given) for minor in minors]
+
+
+def tidy(model: Model, expr: sp.Expr) -> sp.Expr:
+    """A formula in factors, each turned to be positive: 1 - p rather than p - 1."""
+    with time_limit(SECONDS, "these factors"):
+        return Shorthand(model.values).tidy(expr)
 
 
 def is_zero(expr: sp.Expr) -> bool:
@@ -72,8 +80,12 @@ def always_positive(
     has one sign. False means that this proof fails, not that the formula is ever negative.
     """
     with time_limit(4 * SECONDS, "the sign of this formula"):
-        expr = sp.together(sp.sympify(expr, strict=True))
-        shares = [s for s in sorted(expr.free_symbols, key=str) if s.name in set(proportions)]
+        expr, named = sp.sympify(expr, strict=True), set(proportions)
+        shares = [symbol for symbol in expr.free_symbols if symbol.name in named]
+        if expr.is_Add and expr.is_polynomial():  # the usual case, and the quickest
+            signs = _coefficient_signs(expr, shares)
+            return signs == {1} or (or_zero and not signs)
+        expr = sp.together(expr)
         sign = 1
         for factor in sp.Mul.make_args(expr):
             base, power = factor.as_base_exp()
@@ -94,10 +106,10 @@ def _coefficient_signs(polynomial: sp.Expr, shares: list[sp.Symbol]) -> set[int]
     if polynomial.is_number:
         return {int(sp.sign(polynomial))} - {0}
     symbols = sorted(polynomial.free_symbols, key=str)
-    ring, *generators = sp.ring(symbols, sp.QQ)
-    value = ring.from_expr(
-        sp.nsimplify(polynomial, rational=True) if polynomial.has(sp.Float) else polynomial
-    )
+    polynomial = polynomial.xreplace({f: exact(float(f)) for f in polynomial.atoms(sp.Float)})
+    whole = all(number.is_Integer for number in polynomial.atoms(sp.Rational))
+    ring, *generators = sp.ring(symbols, sp.ZZ if whole else sp.QQ)  # ZZ is much the faster
+    value = ring.from_expr(polynomial)
     for symbol, u in zip(symbols, generators, strict=True):
         if symbol in shares and value:
             degree = value.degree(u)

@@ -40,13 +40,14 @@ def run_notebook(path: Path, on_cell: Callable[[int, int], None] = lambda done, 
         notebook,
         km=manager,
         on_cell_start=starting,
+        extra_arguments=["--log-level=ERROR"],
         record_timing=False,
         store_widget_state=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},
     )
     try:
-        client.execute(cleanup_kc=True, extra_arguments=["--log-level=ERROR"])
+        client.execute(cleanup_kc=True)
     except (CellExecutionError, DeadKernelError) as error:
         number = sum(cell.cell_type == "code" for cell in notebook.cells[: current + 1])
         source = re.sub("(?m)^", "    ", notebook.cells[current].source)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,10 @@ from .arithmetic import NAME, parse, tokens
 from .decoding import decode, read_bytes
 from .errors import ModelError
 from .model import Model, Note
-from .model_text import blame
+from .model_text import blame, read_lines
 from .sbml_math import MathReader
 from .sbml_writing import NAMESPACE
+from .structure import build_structure
 
 MAX_BYTES = 20_000_000
 _HARMLESS = ("l3v2extendedmath", "layout", "render")  # core mathematics, and pictures
@@ -38,28 +38,26 @@ def read_sbml(
         ours = _annotation(source)
         reader = _Reader(source)
         kind, text = reader.text()
-        declared = {k[4:]: v for k, v in ours.items() if k.startswith("new.")} or None
-        model = (Model.from_flows if kind == "flows" else Model.from_equations)(
-            text,
-            infected=ours.get("infected", "").split() if infected is None else infected,
-            values=reader.values,
-            initial=reader.initial,
-            new_infections=new_infections
-            or (
-                declared
-                if infected is None or list(infected) == ours.get("infected", "").split()
-                else None
-            ),
-            name=source.getName(),
-            time_unit=ours.get("time_unit") or _time_unit(source),
+        saved = ours.get("infected", "").split()
+        infected = saved if infected is None else infected
+        if new_infections is None and list(infected) == saved:
+            new_infections = {k[4:]: v for k, v in ours.items() if k.startswith("new.")} or None
+        structure = build_structure(
+            read_lines(text, kind),
+            list(reader.values),
+            infected,
+            new_infections,
+            list(reader.initial),
         )
-    notes = {}
-    for name in (*model.compartments, *model.parameters):
-        if element := source.getElementBySId(name):
-            about = _annotation(element)
-            meaning = element.getName() if element.getName() != name else ""
-            notes[name] = Note(meaning, about.get("unit", ""), about.get("source", ""))
-    return replace(model, notes=notes, source=ours.get("source", ""))
+        notes = {}
+        for name in (*structure.compartments, *structure.parameters):
+            if element := source.getElementBySId(name):
+                about = _annotation(element)
+                meaning = element.getName() if element.getName() != name else ""
+                notes[name] = Note(meaning, about.get("unit", ""), about.get("source", ""))
+        time_unit = ours.get("time_unit") or _time_unit(source)
+        labels = source.getName(), ours.get("source", ""), time_unit
+        return Model(structure, reader.values, reader.initial, *labels, notes)
 
 
 def _open(content: bytes) -> Any:
@@ -76,9 +74,9 @@ def _open(content: bytes) -> Any:
     body = re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1)
     document = sbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     for index in range(document.getNumErrors()):
-        error = document.getError(index)
-        if error.isError() or error.isFatal():
-            raise ModelError(f"not valid SBML: line {error.getLine()}: {error.getShortMessage()}")
+        fault = document.getError(index)
+        if fault.isError() or fault.isFatal():
+            raise ModelError(f"not valid SBML: line {fault.getLine()}: {fault.getShortMessage()}")
     if document.getModel() is None:
         raise ModelError("the file holds no SBML model")
     return document
@@ -138,8 +136,8 @@ class _Reader:
         self.model = model
         rules = {rule.getVariable(): rule for rule in model.rules}
         self.sizes = {c.getId(): c.getSize() if c.isSetSize() else 1.0 for c in model.compartments}
-        numbers = {p.getId(): p.getValue() for p in model.parameters}
-        numbers |= {s.getId(): self._start(s) for s in model.species}
+        numbers = {s.getId(): self._start(s) for s in model.species}
+        numbers |= {p.getId(): p.getValue() for p in model.parameters}
         reacting = {s.getSpecies() for r in model.reactions for s in (*r.reactants, *r.products)}
         self.moving = [
             s.getId()
@@ -201,11 +199,11 @@ class _Reader:
                 source or not self._mirrored(rate, flows) for source, _, rate in flows
             )
             if infections_are_whole and set(named) == set(self.moving):
-                return "flows", "\n".join(lines + [f"{s} -> {t} : {rate}" for s, t, rate in flows])
+                return "flow", "\n".join(lines + [f"{s} -> {t} : {rate}" for s, t, rate in flows])
         for name in self.initial:
             terms = [f"({change[name]!r})*{rate}" for change, rate in changes if name in change]
             lines.append(f"{name}' = {self.equations.get(name) or ' + '.join(terms) or 0}")
-        return "equations", "\n".join(lines)
+        return "equation", "\n".join(lines)
 
     def _mirrored(self, rate: str, flows: list[tuple[str, ...]]) -> bool:
         """Whether an inflow is the other half of an outflow, so that the two are one flow."""

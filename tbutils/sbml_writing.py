@@ -14,6 +14,7 @@ from .model import Model, Note
 from .sbml_math import to_tree
 
 NAMESPACE = "urn:tbutils:sbml:1"
+_NUMBER = re.compile(r'(<(?:parameter|species) id="(\w+)"[^>]* (?:value|initialAmount)=")[^"]*')
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -75,7 +76,9 @@ def write_sbml(model: Model, path: str | Path) -> None:
             if name not in (flow.source, flow.target) and flow.rate.has(sp.Symbol(name)):
                 reaction.createModifier().setSpecies(name)
         reaction.createKineticLaw().setMath(to_tree(flow.rate))
-    Path(path).write_text(sbml.writeSBMLToString(document), encoding="utf-8")
+    numbers = {**model.values, **model.initial}  # libsbml writes 15 digits, and a float has 17
+    text = _NUMBER.sub(lambda m: f"{m[1]}{numbers[m[2]]!r}", sbml.writeSBMLToString(document))
+    Path(path).write_text(text, encoding="utf-8")
 
 
 def _as_text(expr: sp.Expr) -> str:

@@ -39,7 +39,8 @@ def equilibria(model: Model, *, starts: int = 120) -> pd.DataFrame:
     rng = np.random.default_rng(0)
     for filled in space.faces():
         found += list(Face(space, filled).search(scale, starts, rng))
-    rows, families = [], []
+    rows: list[tuple[Array, bool, bool]] = []
+    families: list[tuple[bool, ...]] = []  # for each one found, which infected it holds
     for x in found:
         stable, family = space.judge(x)
         infected = tuple(x[model.structure.infected_positions] > 0)
@@ -66,8 +67,8 @@ class StateSpace:
     def __init__(self, model: Model) -> None:
         self.model, self.terms = model, terms_of(model.structure)
         self.coefficients = self.terms.coefficients(model.p)
-        in_a_total = laws_of(self.coefficients).weights
-        in_a_total = in_a_total[(in_a_total >= 0).all(axis=1)].any(axis=0)
+        weights = laws_of(self.coefficients).weights
+        in_a_total = np.any(weights[(weights >= 0).all(axis=1)], axis=0)
         self.live = in_a_total | ~unread(model.structure)
         always = laws_of(self.coefficients[self.live]).weights
         self.laws = Laws.spanned_by(np.vstack([always, *self._kept_totals()]))
@@ -157,9 +158,8 @@ class Face:
         self.space, self.filled = space, filled
         weights = space.laws.weights[:, filled[space.live]]
         self.possible = not space.totals[~weights.any(axis=1)].any()
-        laws = Laws.spanned_by(weights)
-        self.weights, self.pivots = laws.weights, laws.pivots
-        self.totals = np.linalg.lstsq(weights[:, laws.pivots], space.totals)[0]
+        self.weights, self.totals = weights[weights.any(axis=1)], space.totals[weights.any(axis=1)]
+        self._table = space.terms.gains_and_losses(space.model.p)[filled]
 
     def states(self, z: Array) -> Array:
         """Whole states from the logarithms of the occupied compartments."""
@@ -168,21 +168,21 @@ class Face:
         return x
 
     def balance(self, z: Array, p: Array | None = None) -> tuple[Array, Array]:
-        """log(inflow / outflow) of each compartment, and its Jacobian in z, for a stack of z."""
-        space, x = self.space, self.states(z)
-        table = (space.coefficients if p is None else space.terms.coefficients(p))[self.filled]
-        p = space.model.p if p is None else p
-        shapes = space.terms.shapes(x, p)
-        slopes = space.terms.shapes.jacobian(x, p)[:, :, self.filled] * x[:, None, self.filled]
+        """For a stack of z: log(inflow / outflow) of each compartment, then log(total / its due)
+        for each conserved total; and the Jacobian of these in z."""
+        terms, x = self.space.terms, self.states(z)
+        table = self._table if p is None else terms.gains_and_losses(p)[self.filled]
+        p = self.space.model.p if p is None else p
+        shapes, held = terms.shapes(x, p), x[:, self.filled]
         with np.errstate(all="ignore"):
-            residual, jacobian = _log_ratio(table, shapes, slopes, 0.0)
-            if self.pivots:
-                x = x[:, self.filled]
-                own = x[:, None, :] * np.eye(x.shape[1])
-                law, law_jacobian = _log_ratio(self.weights, x, own, self.totals)
-                residual[:, self.pivots] = law
-                jacobian[:, self.pivots] = law_jacobian
-        return residual, jacobian
+            slopes = terms.shapes.jacobian(x, p)[:, :, self.filled] * held[:, None, :]
+            flows = _log_ratio(table, np.tile(shapes, 2), np.tile(slopes, (2, 1)), 0.0)
+            if not self.totals.size:
+                return flows
+            totals = _log_ratio(
+                self.weights, held, held[:, None, :] * np.eye(z.shape[1]), self.totals
+            )
+        return np.hstack([flows[0], totals[0]]), np.hstack([flows[1], totals[1]])
 
     def search(self, scale: float, starts: int, rng: np.random.Generator) -> Array:
         """The distinct solutions that Newton's method reaches from `starts` random states."""
@@ -194,34 +194,49 @@ class Face:
         depth = np.linspace(0, 1, starts)[:, None] ** 2
         z = np.log(scale) - 25 * depth * infected - rng.uniform(0, 5, (starts, size))
         z[1::3] += rng.uniform(-9, 4, z[1::3].shape)
-        done = [z[:0]]
-        for round_ in range(60):
-            residual, jacobian = self.balance(z)
-            good = np.isfinite(residual).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
-            good &= (np.abs(z - np.log(scale)) < 80).all(axis=1)
-            z, residual, jacobian = z[good], residual[good], jacobian[good]
-            if not len(z):
-                break
-            if round_ == 0:
-                singular = np.linalg.matrix_rank(jacobian[:4], rtol=1e-13).max() < size
-            if singular:
-                step = (np.linalg.pinv(jacobian, rtol=1e-11) @ residual[..., None])[..., 0]
-            else:
-                step = np.nan_to_num(newton_steps(jacobian, residual))
-            longest = np.abs(step).max(axis=1)
-            z = z - step / np.maximum(1, longest / 3)[:, None]
-            arrived = (np.abs(residual).max(axis=1) < 1e-11) & (longest < 1e-6)
-            done.append(z[arrived])
-            z = z[~arrived]
-        z = np.concatenate(done)
+        z = self._newton(z, np.log(scale), infected)
         # At R0 = 1 exactly, a vanishing trace of infection balances to within rounding.
         if infected.any() and len(z):
             faint = z[:, infected].max(axis=1) < z.max(axis=1) - 25
             z = z[~(faint & (np.linalg.cond(self.balance(z)[1]) > 1e10))]
         z = z[np.sort(np.unique(z.round(6), axis=0, return_index=True)[1])]
-        x = self.states(z)
-        totals = x[:, self.space.live] @ self.space.laws.weights.T
-        return x[np.isclose(totals, self.space.totals, atol=1e-9 * scale).all(axis=1)]
+        return self.states(z)
+
+    def _newton(self, z: Array, log_scale: float, infected: Array) -> Array:
+        """The ends of those starts that converge. One is dropped once it is clearly lost."""
+        done, last, swings, singular = [z[:0]], np.zeros(z.shape), np.zeros(len(z)), None
+        for _ in range(60):
+            residual, jacobian = self.balance(z)
+            good = np.isfinite(residual).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
+            z, residual, jacobian, last, swings = (
+                a[good] for a in (z, residual, jacobian, last, swings)
+            )
+            if not len(z):
+                break
+            if singular is None:
+                singular = np.linalg.matrix_rank(jacobian[:4], rtol=1e-13).max() < z.shape[1]
+            step = _steps(jacobian, residual, singular)
+            longest = np.abs(step).max(axis=1)
+            step /= np.maximum(1, longest / 4)[:, None]
+            z, swings = z - step, swings + ((longest > 1) & ((step * last).sum(axis=1) < 0))
+            arrived = (np.abs(residual).max(axis=1) < 1e-11) & (longest < 1e-6)
+            done.append(z[arrived])
+            going = ~arrived & (swings < 4) & (np.abs(z - log_scale).max(axis=1) < 80)
+            if infected.any():
+                going &= z[:, infected].max(axis=1) > log_scale - 33
+            z, last, swings = z[going], step[going], swings[going]
+            if not len(z):
+                break
+        return np.concatenate(done)
+
+
+def _steps(jacobian: Array, residual: Array, singular: bool) -> Array:
+    if singular:
+        return (np.linalg.pinv(jacobian, rtol=1e-11) @ residual[..., None])[..., 0]
+    if jacobian.shape[1] > jacobian.shape[2]:  # conserved totals repeat the other equations
+        q, jacobian = np.linalg.qr(jacobian)
+        residual = np.einsum("nij,ni->nj", q, residual)
+    return np.nan_to_num(newton_steps(jacobian, residual))
 
 
 def _log_ratio(

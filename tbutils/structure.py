@@ -80,9 +80,10 @@ def build_structure(
     parameters: Sequence[str],
     infected: Sequence[str],
     new_infections: Mapping[str, str] | None,
+    order: Sequence[str] = (),
 ) -> Structure:
     """Parse the lines' formulas, and derive equations from flows or flows from equations."""
-    compartments = compartments_of(lines)
+    compartments = tuple(dict.fromkeys([*order, *compartments_of(lines)]))
     for name in parameters:
         if name in compartments:
             raise ModelError(f"{name} is a compartment: give it an initial state, not a value")
@@ -92,7 +93,7 @@ def build_structure(
     equations = {line.name: formulas[line] for line in lines if line.kind == "equation"}
     if equations:
         flows = _flows_of(equations, names)
-        rates = tuple(full for _, full in equations.values())
+        rates = tuple(equations[name][1] for name in compartments)
     else:
         flows, full_flows = (
             tuple(Flow(x.source, x.target, formulas[x][form]) for x in lines if x.kind == "flow")

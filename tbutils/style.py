@@ -26,7 +26,6 @@ STYLE: Any = {
     "axes.titlelocation": "left",
     "axes.formatter.limits": (-4, 7),
     "axes.formatter.useoffset": False,
-    "axes.formatter.use_mathtext": True,
     "grid.color": "#E8E8E8",
     "lines.linewidth": 1.8,
     "legend.frameon": False,

@@ -23,14 +23,16 @@ class Flow:
 
 
 def net_rates(compartments: Sequence[str], flows: Sequence[Flow]) -> tuple[sp.Expr, ...]:
-    """Each compartment's inflows minus its outflows."""
-    return tuple(
-        sp.Add(
-            *(flow.rate for flow in flows if flow.target == name),
-            *(-flow.rate for flow in flows if flow.source == name),
-        )
-        for name in compartments
-    )
+    """Each compartment's inflows, less its outflows gathered as in (mu + gamma)*I."""
+    rates = []
+    for name in compartments:
+        x, out = sp.Symbol(name), [flow.rate for flow in flows if flow.source == name]
+        exits = sp.Add(*(rate / x for rate in out if not (rate / x).has(x)))
+        shortest = min(exits, _opened(exits), key=sp.count_ops)  # k*g + (1 - k)*g is g
+        inflows = (flow.rate for flow in flows if flow.target == name)
+        others = (-rate for rate in out if (rate / x).has(x))
+        rates.append(sp.Add(*inflows, *others, sp.Mul(-1, x, shortest)))
+    return tuple(rates)
 
 
 def multiply_out(expr: sp.Expr, over: frozenset[sp.Symbol] | None = None) -> list[sp.Expr]:

@@ -22,7 +22,7 @@ from .steady_states import equilibria
 from .style import Figure, figure, line_style, literal, styled, symbol
 
 Range = tuple[float, float]
-_TOPS = np.array([1, 2, 5, 10])
+_TOPS = np.array([1, 1.2, 1.5, 2, 3, 4, 6, 8, 10])
 
 
 @dataclass(frozen=True)
@@ -184,9 +184,7 @@ class _Picture:
     def _column(self, index: int) -> Any:
         """The strip of the figure that holds a panel and its scale."""
         left = self._axes[index - 1].bbox.x1 + 2 if index else 0
-        return Bbox.from_extents(
-            left, 0, self._axes[index].bbox.x1 + 2, self.figure.bbox.y1
-        )
+        return Bbox.from_extents(left, 0, self._axes[index].bbox.x1 + 2, self.figure.bbox.y1)
 
     def _without_scales(self) -> Any:
         moving = [artist for ax in self._axes for artist in (ax.yaxis, *ax.lines)]
@@ -206,7 +204,7 @@ class _Picture:
             low, high = np.nanmin(values), np.nanmax(values)
             bottom, top = self._limits.get(index, (0, 0))
             if not (
-                bottom <= low and top / 4 < high < top
+                bottom <= low and top / 3 < high < top
             ):  # else keep the scale, for a steady eye
                 top = _round_up(high)
                 bottom = -_round_up(-low) if low < -1e-9 * top else 0.0

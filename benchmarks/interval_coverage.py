@@ -1,0 +1,51 @@
+"""How often the 95% intervals hold the truth, over 200 simulated tables of 6 rows and of 25.
+
+The truth is Otoo's model in North Shoa, with counts as scattered as the real table's.
+"""
+
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import tbutils as tb
+from tbutils.profiles import CUTOFF
+
+TABLES, SPREAD = 200, 0.01
+TRUTH = (
+    tb.read_model(Path(__file__).parent.parent / "data/models/otoo.toml")
+    .with_values(theta=35_055, beta=8e-7)
+    .with_initial(S=1_634_000, E=6000, I=1260, R_ES=0, R=0)
+)
+
+
+def covered(rows: int, seed: int) -> dict[str, bool]:
+    total = tb.simulate(TRUTH, range(rows + 2), count={"cases": "E -> I"}).cases
+    means, rng = np.diff(total), np.random.default_rng([rows, seed])
+    counts = rng.negative_binomial(1 / SPREAD, 1 / (1 + SPREAD * means))
+    start = TRUTH.with_values(beta=1e-6).with_initial(E=4000)
+    table = pd.DataFrame({"cases": counts[:-1]})
+    fit = tb.fit(start, table, {"cases": "E -> I"}, ["beta", "E(0)"], quiet=True)
+    band = fit.predict([rows]).iloc[0]
+    checks = {
+        "beta": (TRUTH.values["beta"], *fit.intervals.loc["beta"]),
+        "E(0)": (TRUTH.initial["E"], *fit.intervals.loc["E(0)"]),
+        "R0": (tb.r0(TRUTH), *fit.r0_interval),
+        "next year's count": (counts[-1], band.low, band.high),
+    }
+    found = {name: low <= value <= high for name, (value, low, high) in checks.items()}
+    known = tb.fit(
+        TRUTH, table, {"cases": "E -> I"}, ["E(0)"], quiet=True
+    )  # beta held at the truth
+    return found | {"beta, uncorrected": 2 * (fit.log_likelihood - known.log_likelihood) <= CUTOFF}
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        shares = {
+            f"{rows} rows": pd.DataFrame(pool.map(covered, [rows] * TABLES, range(TABLES))).mean()
+            for rows in (6, 25)
+        }
+    print(f"\nCoverage of 95% intervals over {TABLES} tables (standard error about 1.5 points)")
+    print(pd.DataFrame(shares).map("{:.1%}".format).to_string())
