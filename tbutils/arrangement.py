@@ -1,7 +1,7 @@
 """Place boxes on a grid so that the arrows between them are short and cross nothing."""
 
 import random
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations
 from math import ceil, exp, sqrt
 
@@ -29,19 +29,23 @@ def arrange(count: int, edges: tuple[tuple[int, int], ...]) -> list[Point]:
     pairs = list(dict.fromkeys(e if e[::-1] not in edges else (min(e), max(e)) for e in edges))
     apart = [(p, q) for p, q in combinations(pairs, 2) if len({*p, *q}) == 4]
 
+    @cache
+    def passed(a: Point, b: Point) -> set[Point]:
+        return {cell for cell in cells if cell not in (a, b) and distance(cell, a, b) < 0.33}
+
+    @cache
+    def cross(a: Point, b: Point, c: Point, d: Point) -> bool:
+        return side(a, b, c) * side(a, b, d) < 0 and side(c, d, a) * side(c, d, b) < 0
+
     def cost(at: list[Point]) -> float:
+        taken = set(at[:count])
         total = 1.0 * (max(p.imag for p in at[:count]) - min(p.imag for p in at[:count]))
         for i, j in pairs:
             a, b = at[i], at[j]
             total += abs((b - a).real) + abs((b - a).imag) / STEP.imag + 0.15 * abs((b - a).imag)
             total += 2.0 * ((b - a).real < 0) + 0.5 * ((b - a).real == 0) if i < j else 0
-            if abs(b - a) > 1.3:
-                total += 12 * sum(
-                    distance(at[k], a, b) < 0.33 for k in range(count) if k not in (i, j)
-                )
-        for (i, j), (k, m) in apart:
-            a, b, c, d = at[i], at[j], at[k], at[m]
-            total += 5 * (side(a, b, c) * side(a, b, d) < 0 and side(c, d, a) * side(c, d, b) < 0)
+            total += 12 * len(passed(a, b) & taken)
+        total += 5 * sum(cross(at[i], at[j], at[k], at[m]) for (i, j), (k, m) in apart)
         return total + 0.3 * at[0].real - 0.01 * at[0].imag
 
     rng, best = random.Random(0), list(cells)

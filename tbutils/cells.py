@@ -99,7 +99,8 @@ def numbers_in(value: Value) -> Mapping[str, float]:
             rf"[1-9]\d{{0,2}}(?:{thousands}\d\d\d)+|[1-9]\d?(?:{thousands}\d\d)+{thousands}\d\d\d"
         )
         form = rf"([-+]?(?:{grouped}|\d+|(?=[{decimal}]\d)))(?:[{decimal}](\d*))?(e[-+]?\d{{1,2}})?"
-        if len(text) < 50 and (match := re.fullmatch(form, text)):
+        match = re.fullmatch(form, text) if len(text) < 50 else None
+        if match and not (match[3] and re.search(thousands, match[1])):  # 1.259E+03 has no thousands
             whole = re.sub(thousands, "", match[1])
             found[decimal] = float(f"{whole}.{match[2] or 0}{match[3] or ''}")
     return found

@@ -1,4 +1,7 @@
-"""The fast path: CyRK's LSODA, on rates compiled by Numba, in one thread to a core.
+"""The fast path: CyRK's solvers, on rates compiled by Numba, in one thread to a core.
+
+A set is first tried with Verner's explicit method of order 7, the quicker on an easy problem.
+If that takes many steps the problem is stiff, and LSODA solves it and the rest of its chunk.
 
 This calls the C entry point behind CyRK's `nbsolve2_ivp`, because that wrapper takes over ten
 seconds to compile in every process. pyproject.toml therefore pins CyRK exactly.
@@ -21,7 +24,8 @@ from .progress import Progress
 if cyrk_version != "0.20.0":
     raise ImportError(f"CyRK {cyrk_version} may have another C signature than 0.20.0")
 
-_LSODA = int(ODEMethod.LSODA)
+_EXPLICIT, _LSODA = int(ODEMethod.VERN7), int(ODEMethod.LSODA)
+_EXPLICIT_STEPS = 250
 _SOLVE, _FREE = cyrk.c_numba_cysolve_ivp, cyrk.c_free
 _SUCCESS, _SIZE, _STATES = cyrk.c_get_success, cyrk.c_get_size, cyrk.c_get_y_ptr
 _CHUNK = 250
@@ -77,14 +81,14 @@ def _solve_rows(
     max_steps: int,
     stop: Any,
 ) -> None:
-    for row in range(len(out)):
-        if stop[0]:
-            return
+    row, stiff = 0, False
+    while row < len(out) and not stop[0]:
+        method, steps = (_LSODA, max_steps) if stiff else (_EXPLICIT, _EXPLICIT_STEPS)
         result = _SOLVE(
-            rates, times[0], times[-1], x0[row].ctypes.data, x0.shape[1], _LSODA,
+            rates, times[0], times[-1], x0[row].ctypes.data, x0.shape[1], method,
             len(times), 0,                           # expected size, extra outputs
             p[row].ctypes.data, 8 * p.shape[1],      # arguments, in bytes
-            max_steps, 2000, False,                  # steps, megabytes, dense output
+            steps, 2000, False,                      # steps, megabytes, dense output
             times.ctypes.data, len(times),
             0, 0, 0,                                 # no pre-evaluation, no events
             rtol.ctypes.data, 1, atol[row:].ctypes.data, 1,
@@ -96,7 +100,11 @@ def _solve_rows(
             for i in range(out.shape[1]):
                 out[row, i] = states[i]
                 total += states[i]
+        _FREE(result)
         if total - total != 0:  # not finite
+            if not stiff:
+                stiff = True
+                continue
             for i in range(out.shape[1]):
                 out[row, i] = np.nan
-        _FREE(result)
+        row += 1

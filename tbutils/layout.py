@@ -80,7 +80,8 @@ def find_header(rows: Sequence[Row], year_name: str | None) -> Header | None:
         if year_name or not below or any(header.certainty for header in found):
             continue
         across = [year_of(cell) for cell in cells if numbers_in(cell) or year_of(cell)]
-        if not year_of(cells[0]) and _is_run(across) and any(map(numbers_in, below[0])):
+        labelled = any(not (year_of(cell) or numbers_in(cell)) for cell in cells)
+        if labelled and _is_run(across) and any(numbers_in(c) for row in below[:3] for c in row):
             found.append(Header(position, None, 2))
         if texts and not any(numbers_in(cell) or year_of(cell) for cell in cells):
             body = [
@@ -171,7 +172,7 @@ def _skipped(row: Row, why: str) -> str:
 
 def _plain_name(value: Value) -> str:
     letters = unicodedata.normalize("NFKD", label(value).replace("’", "'"))
-    return "".join(c for c in letters if not unicodedata.combining(c))
+    return "".join(c for c in letters if not unicodedata.combining(c)).strip(".,; ")
 
 
 def _one_place(
@@ -208,8 +209,6 @@ def _across(
     top: int, heads: list[Value], rows: list[Row], places: list[int]
 ) -> tuple[list[Cell], list[Series]]:
     dated = [i for i, head in enumerate(heads) if year_of(head)]
-    labels = [i for i in range(dated[0]) if i not in places]
-    labels.sort(key=lambda i: not _SERIES.fullmatch(label(heads[i])))
     summed = [i for i in range(dated[0], len(heads)) if _TOTAL.fullmatch(label(heads[i]))]
     # A column of numbers with any other heading counts as a year, and so is refused by name.
     columns = [
@@ -217,6 +216,8 @@ def _across(
         for i in range(dated[0], len(heads))
         if i in dated or (i not in summed and any(numbers_in(cells[i]) for _, cells in rows))
     ]
+    labels = [i for i in range(len(heads)) if i not in (*columns, *summed, *places)]
+    labels.sort(key=lambda i: not _SERIES.fullmatch(label(heads[i])))
     series = [
         Series(
             [str(cells[i]) for i in labels if cells[i] != ""] or ["value"],

@@ -67,7 +67,7 @@ def is_zero(expr: sp.Expr) -> bool:
         return False
     with time_limit(4 * SECONDS, "the difference of two formulas"):
         if expr.is_rational_function():
-            return bool(sp.expand(sp.numer(sp.together(expr))) == 0)
+            return not _coefficient_signs(sp.numer(sp.together(expr)), [])
         return bool(sp.simplify(expr) == 0)
 
 

@@ -42,7 +42,6 @@ def run_notebook(path: Path, on_cell: Callable[[int, int], None] = lambda done, 
         on_cell_start=starting,
         extra_arguments=["--log-level=ERROR"],
         record_timing=False,
-        store_widget_state=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},
     )

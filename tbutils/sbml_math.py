@@ -51,6 +51,8 @@ class MathReader:
         if node.isNumber():
             return f"({node.getValue()!r})"
         if kind == sbml.AST_NAME:
+            if not node.getName().isidentifier():
+                raise ModelError(f"{node.getName()!r} is not a name")
             return names.get(node.getName(), node.getName())
         if kind == sbml.AST_FUNCTION_PIECEWISE:
             for value, condition in zip(children[::2], [*children[1::2], None], strict=False):

@@ -107,12 +107,13 @@ def _slider(name: str, low: float, value: float, high: float) -> Any:
     }
     if all(isinstance(number, int) for number in (low, value, high)):
         return w.IntSlider(value, min=low, max=high, readout_format="d", **look)
+    kind, ends = w.FloatSlider, np.array([low, value, high], float)
     if low > 0 and high >= 50 * low:
-        ends = {"min": np.log10(low), "max": np.log10(high), "step": np.log10(high / low) / 100}
-        return w.FloatLogSlider(value, readout_format=".3g", **ends, **look)
-    return w.FloatSlider(
-        value, min=low, max=high, step=(high - low) / 100, readout_format=".3g", **look
-    )
+        kind, ends = w.FloatLogSlider, np.log10(ends)
+    # The browser snaps a value to the nearest step, so the starting value must lie on one.
+    step, offset = (ends[2] - ends[0]) / 100, ends[1] - ends[0]
+    step = offset / max(round(offset / step), 1) if offset else step
+    return kind(value, min=ends[0], max=ends[2], step=step, readout_format=".3g", **look)
 
 
 class _Picture:

@@ -49,6 +49,8 @@ SAME = {
     "any order": "cases,deaths,year\n1975,14,2015\n1259,3,2013\n1288,2,2014\n",
     "years across": "Title\n,2013,2014,2015,Total\nCases,1259,1288,1975,4522\nDeaths,3,2,14,19\nNote: none\n",
     "years across, headed": "Year,2015,2014,2013\ncases,1975,1288,1259\ndeaths,14,2,3\n",
+    "years across, names last": "2013,2014,2015,what\npeople,people,people,\n1259,1288,1975,cases\n3,2,14,deaths\n",
+    "exponents": CLEAN.replace("1259", "1.259E+03"),
     "another language": CLEAN.replace("year", "ዘመን"),
     "thousands": CLEAN.replace("1259", '"1,259"').replace("1288", "1 288").replace("1975", "1\u202f975"),
     "decimal commas": "year;cases;deaths\n2013,0;1.259,0;3,0\n2014,0;1288,0;2,00\n2015,0;1.975;14\n",

@@ -1,0 +1,161 @@
+"""JupyterLab in a real browser, on loopback, on copies of the notebooks."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+
+import pytest
+from conftest import ROOT
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+if not CHROMIUM and not os.environ.get("TBUTILS_NEED_BROWSER"):
+    pytest.skip("Chromium is not on the PATH", allow_module_level=True)
+
+PAPERS = sorted(path.name for path in ROOT.glob("notebooks/[1-4]_*.ipynb"))
+PANEL = "window.jupyterapp.shell.currentWidget"
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+SLOW = 240_000
+
+
+def serve(home):
+    """Start `tbutils lab` in a new folder, and return the process and the server's details."""
+    settings = home / "settings/@jupyterlab/notebook-extension"
+    settings.mkdir(parents=True)
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
+    places = {"JUPYTER_RUNTIME_DIR": "runtime", "JUPYTER_CONFIG_DIR": "config"}
+    places |= {"JUPYTERLAB_SETTINGS_DIR": "settings", "JUPYTERLAB_WORKSPACES_DIR": "spaces"}
+    options = [
+        "--no-browser",
+        "--ip=127.0.0.1",
+        "--LabApp.expose_app_in_browser=True",
+        "--LabApp.news_url=",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    options += ["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    with (home / "log").open("w") as log:
+        process = subprocess.Popen(
+            [sys.executable, "-m", "tbutils", "lab", home / "work", *options],
+            env=os.environ | {name: str(home / folder) for name, folder in places.items()},
+            stdout=log,
+            stderr=log,
+        )
+    for _ in range(600):
+        if "is running at" in (home / "log").read_text():
+            return process, json.loads(next(home.glob("runtime/jpserver-*.json")).read_text())
+        assert process.poll() is None, (home / "log").read_text()
+        time.sleep(0.2)
+    process.kill()
+    raise TimeoutError((home / "log").read_text())
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    process, details = serve(tmp_path_factory.mktemp("lab"))
+    yield details
+    process.terminate()
+    process.wait(60)
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import sync_playwright
+
+    assert CHROMIUM, "Chromium is needed here, and is not on the PATH"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+        page = browser.new_page(viewport={"width": 1366, "height": 900})
+        page.set_default_timeout(SLOW)
+        yield page
+        browser.close()
+
+
+def wait_until_idle(page):
+    page.wait_for_function(
+        f"window.jupyterapp && {PANEL}?.sessionContext?.session?.kernel?.status === 'idle'"
+        f" && {PANEL}.sessionContext.session.kernel.connectionStatus === 'connected'"
+    )
+
+
+def open_notebook(page, server, name):
+    page.goto(f"{server['url']}lab/tree/notebooks/{name}?reset&token={server['token']}")
+    wait_until_idle(page)
+
+
+def run_all(page):
+    page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
+    wait_until_idle(page)
+
+
+def stumbles(page):
+    """Whatever a reader should never see: errors, raw LaTeX, or a formula too wide for the page."""
+    text = page.locator(".jp-RenderedHTMLCommon:visible, .jp-OutputArea-output:visible").all_inner_texts()
+    found = [t[:80] for t in text if any(bad in t for bad in ("model not found", "\\frac", "$", "Traceback"))]
+    return found + page.evaluate("""() => [...document.querySelectorAll('mjx-container')]
+        .filter(m => m.querySelector('mjx-merror') || m.querySelector('mjx-math').getBoundingClientRect().right
+                     > m.closest('.jp-Cell').getBoundingClientRect().right)
+        .map(m => m.closest('.jp-Cell').innerText.slice(0, 80))""")
+
+
+def test_lab_opens_the_first_notebook_and_asks_for_its_token(server, page):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        direct.open(f"{server['url']}api/contents")
+    page.goto(f"{server['url']}?token={server['token']}")
+    wait_until_idle(page)
+    assert page.evaluate(f"{PANEL}.context.path") == "notebooks/0_start_here.ipynb"
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_slider_changes_the_picture_and_r0(server, page, name):
+    open_notebook(page, server, name)
+    page.wait_for_selector("mjx-container")
+    assert page.locator(".noUi-handle").count() == 0
+    run_all(page)
+    status, picture = page.locator(".widget-html-content"), page.locator("img.widget-image")
+    first = status.inner_text(), picture.screenshot()
+    assert first[0].startswith("R₀ = ")
+    assert first[0] in (ROOT / "notebooks" / name).read_text(encoding="utf-8")  # the paper's values
+    page.set_default_timeout(30_000)
+    assert stumbles(page) == []
+
+    handle = page.locator(".noUi-handle").first
+    for _ in range(12):
+        handle.press("ArrowRight")
+    status.filter(has_not_text=first[0]).wait_for()
+    wait_until_idle(page)
+    assert status.inner_text().startswith("R₀ = ")
+    assert picture.screenshot() != first[1]
+
+    page.get_by_role("button", name="Reset").click()
+    status.filter(has_text=first[0]).wait_for()
+
+
+def test_dragging_builds_no_backlog(server, page):
+    """With each move made slow, a drag of many steps must be answered by only a few redraws."""
+    open_notebook(page, server, "0_start_here.ipynb")
+    code = (
+        "import time, pandas as pd, tbutils as tb\n"
+        "calls = []\n"
+        "def view(values):\n"
+        "    calls.append(values)\n"
+        "    time.sleep(0.5)\n"
+        "    status = f'{values[\"x\"]:.0f} after {len(calls)}'\n"
+        "    return tb.View({'': pd.DataFrame({'y': [0, 1]})}, status)\n"
+        "tb.Explorer(view, {'x': (0, 0, 100.0)}, '', '')"
+    )
+    page.evaluate(f"code => {PANEL}.model.sharedModel.insertCell(0, {{cell_type: 'code', source: code}})", code)
+    page.evaluate(f"() => {{ {PANEL}.content.activeCellIndex = 0 }}")
+    page.evaluate("window.jupyterapp.commands.execute('notebook:run-cell').then(() => null)")
+    page.locator(".noUi-handle").first.hover()
+    track = page.locator(".noUi-base").first.bounding_box()
+    page.mouse.down()
+    page.mouse.move(track["x"] + track["width"] + 20, track["y"], steps=60)
+    page.mouse.up()
+    answer = page.locator(".widget-html-content").filter(has_text="100 after").inner_text()
+    assert int(answer.split()[-1]) < 30

@@ -1,0 +1,153 @@
+"""The notebooks as saved, the README, the docs and the environment files."""
+
+import doctest
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import nbformat
+import pytest
+import yaml
+from conftest import ROOT
+from packaging.requirements import Requirement
+
+import tbutils as tb
+
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+FIGURES = {1: range(1, 9), 2: range(1, 12), 3: range(1, 5), 4: ["3.1", "3.2", "1.1"]}
+
+
+def cells(path, kind):
+    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == kind]
+
+
+def outputs(path):
+    return [output for cell in cells(path, "code") for output in cell.outputs]
+
+
+def shown(path):
+    return "\n".join(o.get("text") or o.data["text/plain"] for o in outputs(path))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_saved_from_one_clean_run(path):
+    code, text = cells(path, "code"), path.read_text(encoding="utf-8")
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert not [o for o in outputs(path) if o.output_type == "error" or o.get("name") == "stderr"]
+    assert not re.search(r"NBVAL_|nbval-|widget-view|widget-state| at 0x|Tried in vain", text)
+    assert not re.search(r"^\S*\s+\.\.\.\s", shown(path), re.M), "nbval cannot see elided rows"
+    for output in outputs(path):
+        if output.get("data", {}).get("text/plain", "").startswith(("Sliders", "<Figure")):
+            assert "image/png" in output.data
+
+
+@pytest.mark.parametrize("number", FIGURES)
+def test_a_papers_notebook_has_every_figure_and_the_usual_order(number):
+    path = NOTEBOOKS[number]
+    titles = " ".join(re.findall(r"<Figure: .*", shown(path)))
+    assert set(re.findall(r"Figure (\d+(?:\.\d)?)", titles)) == set(map(str, FIGURES[number]))
+    prose = "\n".join(cell.source for cell in cells(path, "markdown"))
+    order = "model Positivity disease-free reproduction ndemic Stability Sensitivity Estimation figures Sliders claims"
+    headings = re.findall(r"^## \d+\. (.*)", prose, re.M)
+    assert all(word in heading for word, heading in zip(order.split(), headings, strict=True))
+    assert len(re.findall(r"^\d\. ", cells(path, "markdown")[0].source, re.M)) == 5
+    assert "claims" in outputs(path)[-1].metadata
+
+
+def missing_numbers(sentence, path):
+    """Decimals and thousands in the sentence that no output of the notebook rounds to."""
+    number = r"\d+(?:,\d{3})*(?:\.\d+)?"
+    values = [float(word.replace(",", "")) for word in re.findall(number, shown(path))]
+    quoted = [word for word in re.findall(number, sentence) if re.search("[.,]", word)]
+    return [
+        word
+        for word in quoted
+        if not any(f"{value:,.{len(word.partition('.')[2])}f}" == word for value in values)
+    ]
+
+
+@pytest.mark.parametrize("number", FIGURES)
+def test_the_opening_findings_quote_the_outputs(number):
+    findings = re.findall(r"^\d\. (.*)", cells(NOTEBOOKS[number], "markdown")[0].source, re.M)
+    assert missing_numbers(" ".join(findings), NOTEBOOKS[number]) == []
+    assert missing_numbers("R0 is 123.456", NOTEBOOKS[number]) == ["123.456"]
+
+
+def test_the_readme_and_the_first_notebook_carry_the_papers_findings():
+    start = "\n".join(cell.source for cell in cells(NOTEBOOKS[0], "markdown"))
+    pattern = r"^- \*\*(Otoo|Zerefe|Erinle|Madaki)\.\*\* (.*)"
+    findings = re.findall(pattern, start, re.M)
+    assert re.findall(pattern, README, re.M) == findings
+    for (name, sentence), path in zip(findings, NOTEBOOKS[1:5], strict=True):
+        assert name.lower() in path.name
+        assert missing_numbers(sentence, path) == []
+
+
+def test_the_scoreboards_agree_with_the_executed_notebooks():
+    board = tb.scoreboard(NOTEBOOKS[1:5])
+    saved = outputs(NOTEBOOKS[0])[0].data["text/html"]
+    assert re.findall(r"<td>(\d+)</td>", saved) == [str(n) for n in board.to_numpy().ravel()]
+    rows = re.findall(r"^\| \[?([^]|]+?)(?:\]\(\S+\))? \|((?: \d+ \|){5})$", README, re.M)
+    assert {name: [int(n) for n in re.findall(r"\d+", counts)] for name, counts in rows} == {
+        name: row.tolist() for name, row in board.iterrows()
+    }
+    for path, (_, row) in zip(NOTEBOOKS[1:5], board.iterrows(), strict=False):
+        assert len(outputs(path)[-1].data["text/plain"].splitlines()) == row["claims"]
+
+
+def test_a_changed_value_in_a_model_file_fails_nbval(tmp_path):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    (tmp_path / "notebooks").mkdir()
+    shutil.copy(NOTEBOOKS[3], tmp_path / "notebooks")
+    file = tmp_path / "data/models/erinle.toml"
+    file.write_text(file.read_text().replace("value = 1.2,", "value = 1.21,"))  # xi is not in R0
+    command = [sys.executable, "-m", "pytest", "-x", "--nbval", "--nbval-current-env", "notebooks"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Cell outputs differ" in done.stdout
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    everywhere = {line for line in PROJECT["dependencies"] if ";" not in line}
+    for_tests = {line for line in PROJECT["optional-dependencies"]["test"] if line.startswith(("nbval", "pytest"))}
+    assert set(conda) == everywhere | for_tests | {"python" + PROJECT["requires-python"], "pip"}
+    assert pip == {"pip": ["-e ."]}
+
+
+def test_the_pins_satisfy_pyproject():
+    pins = [Requirement(line) for line in (ROOT / "requirements.txt").read_text().splitlines()]
+    for wanted in map(Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]):
+        versions = [str(pin.specifier)[2:] for pin in pins if pin.name == wanted.name]
+        assert versions, wanted.name
+        assert all(version in wanted.specifier for version in versions)
+
+
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_docs_examples_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
+    """A block fenced as ```toml name.toml is saved under that name; ```pycon blocks are run."""
+    text = page.read_text(encoding="utf-8")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    for name, content in re.findall(r"^```\w+ (\S+)\n(.*?)^```", text, re.M | re.S):
+        (tmp_path / name).write_text(content, encoding="utf-8")
+    assert "```python" not in text, "write examples as ```pycon, so that they are tested"
+    code = "\n".join(re.findall(r"^```pycon\n(.*?)^```", text, re.M | re.S))
+    examples = doctest.DocTestParser().get_doctest(code, {}, page.name, None, 0)
+    flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+    assert doctest.DocTestRunner(optionflags=flags).run(examples).failed == 0
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_public_name_is_documented():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    names = [*tb.__all__, *(f"plot.{name}" for name in tb.plot.__all__)]
+    assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
