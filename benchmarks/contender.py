@@ -78,7 +78,7 @@ def pygom(job: Job) -> Solve:
 def libroadrunner(job: Job) -> Solve:
     import roadrunner
 
-    runner = roadrunner.RoadRunner(str(job.folder / "model.xml"))
+    runner: Any = roadrunner.RoadRunner(str(job.folder / "model.xml"))
     runner.timeCourseSelections = job.states
     places = np.array([runner.model.getGlobalParameterIds().index(n) for n in job.names], np.int32)
 

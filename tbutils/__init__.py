@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from .branches import Bifurcation, bifurcation
 from .cases import read_cases
-from .claims import Claims, scoreboard
+from .claim_table import scoreboard
+from .claims import Claims
 from .disease_free import disease_free_formula, disease_free_state
 from .errors import FitWarning, ModelError, NoClosedForm, SolverError, TableError, TableWarning
 from .fitting import Fit, fit

@@ -24,7 +24,7 @@ from .structure import Structure
 class Bifurcation:
     """The bifurcation at R0 = 1 as `parameter` varies.
 
-    `a` and `b` are the coefficients of Castillo-Chavez and Song (2004), for eigenvectors scaled
+    `a` and `b` are the coefficients of Castillo-Chavez and Song, for eigenvectors scaled
     so that the infected sum to 1 and v·w = 1. `fold_r0` is the lowest R0 at which the endemic
     branch turns back, and `fold_value` the parameter there. `branch` has a row for each endemic
     state along it, with the columns `R0`, `value` and `stable`; `states` has its compartments.

@@ -1,43 +1,17 @@
 """A ledger of a paper's claims, in which every verdict is computed from the evidence given."""
 
-import json
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
-from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import sympy as sp
 
-from .latex import formula_latex
+from .claim_table import CORRECTED, FAILED, LONG, REPRODUCED, UNCHECKED, Claim, ClaimTable
 from .model import Model
 from .proofs import is_zero
 
-REPRODUCED = "reproduced"
-CORRECTED = "reproduced after a correction"
-FAILED = "not reproduced"
-UNCHECKED = "cannot be checked"
-VERDICTS = (REPRODUCED, CORRECTED, FAILED, UNCHECKED)
-_MARKS = {REPRODUCED: "✓", CORRECTED: "✎", FAILED: "✗", UNCHECKED: "?"}
-_COLOURS = {REPRODUCED: "#009E73", CORRECTED: "#56B4E9", FAILED: "#D55E00", UNCHECKED: "#999999"}
-
 Named = tuple[str, Any]
-
-
-@dataclass(frozen=True)
-class Claim:
-    """One claim and its verdict. `printed` and `ours` are text or SymPy formulas."""
-
-    where: str
-    what: str
-    printed: Any
-    ours: Any
-    verdict: str
-    why: str = ""
 
 
 class Claims:
@@ -102,7 +76,7 @@ class Claims:
         slipped = _test(slip, lambda value: not _differences(self._read(value), theirs))
         if wrong and isinstance(right, sp.MatrixBase) and theirs.shape == right.shape:
             theirs, right = (sp.Tuple(*(m[i] for i in wrong)) for m in (theirs, right))
-        ours_shown = right if wrong else "the same"
+        ours_shown = _relative(right, theirs) if wrong else "the same"
         self._record(
             Claim(where, what, theirs, ours_shown, *_judge(not wrong, fixed, slipped, note))
         )
@@ -158,16 +132,15 @@ class Claims:
         """A claim that cannot be checked, with what is missing."""
         self._record(Claim(where, what, "", "", UNCHECKED, f"Missing: {missing}."))
 
-    def show(self) -> "ClaimTable":
+    def show(self) -> ClaimTable:
         """The claims recorded since the last call."""
         fresh, self._fresh = self._fresh, {}
         return ClaimTable(tuple(self._claims[key] for key in fresh))
 
-    def table(self) -> "ClaimTable":
+    def table(self) -> ClaimTable:
         """Every claim, grouped by verdict. Saved in a notebook, it is what `scoreboard` counts."""
-        claims = sorted(
-            self._claims.values(), key=lambda c: (2, 1, 3, 0).index(VERDICTS.index(c.verdict))
-        )
+        order = FAILED, CORRECTED, UNCHECKED, REPRODUCED
+        claims = sorted(self._claims.values(), key=lambda claim: order.index(claim.verdict))
         return ClaimTable(tuple(claims), paper=self.model.name)
 
     def _record(self, claim: Claim) -> None:
@@ -247,96 +220,21 @@ def _like(word: str, value: float | None) -> str:
     return f"{value:,.{decimals}f}".rstrip("0").rstrip(".") if decimals else f"{value:,.0f}"
 
 
+def _relative(ours: Any, theirs: Any) -> Any:
+    """A formula too long to show, as a short change to the printed one if there is any."""
+    if not all(
+        isinstance(x, sp.Expr) and not x.is_Matrix and LONG < sp.count_ops(x) < 60
+        for x in (ours, theirs)
+    ):
+        return ours
+    printed = sp.Symbol("printed")
+    changes = printed + sp.factor(ours - theirs), printed * sp.factor(ours / theirs)
+    return min(ours, *changes, key=sp.count_ops)
+
+
 def _differences(one: Any, other: Any) -> list[int]:
     """The positions at which two formulas, or two matrices, differ."""
     a, b = (x if isinstance(x, sp.MatrixBase) else sp.Matrix([x]) for x in (one, other))
     if a.shape != b.shape:
         return [0]
     return [i for i, gap in enumerate(a - b) if not is_zero(gap)]
-
-
-@dataclass(frozen=True)
-class ClaimTable:
-    """Claims as a notebook shows them. With a `paper`, it is that paper's complete table."""
-
-    claims: tuple[Claim, ...]
-    paper: str | None = None
-
-    @property
-    def counts(self) -> dict[str, int]:
-        """How many claims have each verdict."""
-        return {v: sum(claim.verdict == v for claim in self.claims) for v in VERDICTS}
-
-    def to_frame(self) -> pd.DataFrame:
-        """The claims as a DataFrame."""
-        return pd.DataFrame([vars(claim) for claim in self.claims])
-
-    def __repr__(self) -> str:
-        return "\n".join(
-            f"{_MARKS[c.verdict]} {c.where} | {c.what} | {c.printed} | {c.ours} | {c.verdict}. {c.why}"
-            for c in self.claims
-        )
-
-    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
-        groups = [self.claims]
-        if self.paper is not None:
-            verdicts = dict.fromkeys(claim.verdict for claim in self.claims)
-            groups = [tuple(c for c in self.claims if c.verdict == v) for v in verdicts]
-        html = "".join(_html(group, titled=self.paper is not None) for group in groups)
-        record = {} if self.paper is None else {"claims": {"paper": self.paper, **self.counts}}
-        return {"text/html": html, "text/plain": repr(self)}, record
-
-
-def _html(claims: Sequence[Claim], titled: bool) -> str:
-    def cell(html: str, tag: str = "td", style: str = "") -> str:
-        return f'<{tag} style="text-align:left;vertical-align:top;{style}">{html}</{tag}>'
-
-    widths = {"Where": 12, "Claim": 24, "Printed": 18, "Ours": 18, "Verdict": 28}
-    rows = ["".join(cell(name, "th", f"width:{width}%") for name, width in widths.items())]
-    for claim in claims:
-        verdict = f"<b>{_MARKS[claim.verdict]} {claim.verdict}</b><br>{_text(claim.why)}"
-        row = cell(_text(claim.where)) + cell(_text(claim.what))
-        if claim.printed == "":
-            row += cell(_text(claim.ours)).replace("<td", '<td colspan="2"', 1)
-        else:
-            row += cell(_text(claim.printed)) + cell(_text(claim.ours))
-        rows.append(row + cell(verdict, style=f"border-left:4px solid {_COLOURS[claim.verdict]}"))
-    title = f"<p><b>{claims[0].verdict.capitalize()}: {len(claims)}</b></p>" if titled else ""
-    body = "\n".join(f"<tr>{row}</tr>" for row in rows[1:])
-    head = f"<thead><tr>{rows[0]}</tr></thead>"
-    return (
-        f'{title}<table style="width:100%;table-layout:auto">{head}<tbody>\n{body}</tbody></table>'
-    )
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, str):
-        text = escape(value).replace("$", "<span>$</span>")
-        return re.sub(r"\b([^\W\d_])_([^\W_]{1,2})\b", r"\1<sub>\2</sub>", text)
-    if isinstance(value, sp.Tuple):
-        return "<br>".join(map(_text, value))
-    if isinstance(value, sp.MatrixBase):
-        if value.cols == 1 and sp.count_ops(value) < 12:
-            return ", ".join(map(_text, value))
-        return (
-            f"a {value.rows} × {value.cols} matrix" if value.cols > 1 else f"{value.rows} formulas"
-        )
-    if sp.count_ops(value) > 16:
-        return "a long formula"
-    return f"${escape(formula_latex(value))}$"
-
-
-def scoreboard(notebooks: Iterable[str | Path]) -> pd.DataFrame:
-    """Count the verdicts in the saved tables of claims of executed notebooks, a row a paper."""
-    rows = [
-        output["metadata"]["claims"]
-        for path in notebooks
-        for cell in json.loads(Path(path).read_text(encoding="utf-8"))["cells"]
-        for output in cell.get("outputs", [])
-        if "claims" in output.get("metadata", {})
-    ]
-    if not rows:
-        raise ValueError("none of these notebooks has a saved table of claims: run them first")
-    board = pd.DataFrame(rows).set_index("paper")[list(VERDICTS)]
-    board.loc["All"] = board.sum()
-    return board.assign(claims=board.sum(axis=1))

@@ -29,9 +29,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             nargs=None if name == "init" else "?",
             default=Path(),
         )
-    options, others = parser.parse_known_args(arguments)
-    if others and options.command != "lab":
-        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    words, others = list(sys.argv[1:] if arguments is None else arguments), []
+    if words[:1] == ["lab"] and not {"-h", "--help"} & set(words):
+        ours = 2 if words[1:] and not words[1].startswith("-") else 1
+        words, others = words[:ours], words[ours:]
+    options = parser.parse_args(words)
     try:
         if options.command == "lab":
             return lab(options.folder, others)
@@ -75,6 +77,8 @@ def lab(folder: Path, options: Sequence[str]) -> int:
     os.environ["PATH"] = os.pathsep.join(
         [str(Path(sys.executable).parent), os.environ.get("PATH", "")]
     )
+    if hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in options:
+        options = [*options, "--allow-root"]  # as in a container, where there is no other user
     jupyterlab(argv=[f"--LabApp.default_url=/lab/tree/{FIRST}", *options])
     return 0
 

@@ -211,6 +211,13 @@ class Fit:
             else f"{group[0]} has no effect on what is observed."
             for group in self.entangled
         ]
+        given = self.objective.model
+        held = [n for n, size in given.initial.items() if size and f"{n}(0)" not in self._estimated]
+        if held and (growth := self.model.x0.sum() / given.x0.sum()) > 1.5:
+            notes.append(
+                f"The fitted initial state holds {growth:.2g} times as many people as the model's. "
+                "Check that the model is the size of the table's population."
+            )
         if any(
             rise < -0.05 for sides in self._sides.values() for s in sides for _, rise in s.points
         ):
@@ -221,8 +228,7 @@ class Fit:
     def draws(self) -> pd.DataFrame:
         """2,000 sets of the free and tied values, drawn in proportion to their likelihood."""
         whole = np.hstack(self.objective.unpack(self._sample.z))
-        names = self.objective.free + self.objective.tied
-        return pd.DataFrame(whole, columns=slots(self.model))[names]
+        return pd.DataFrame(whole, columns=slots(self.model))[self._estimated]
 
     def predict(self, years: ArrayLike | None = None, column: str | None = None) -> pd.DataFrame:
         """A column's `expected` value by year, and a 95% band (`low`, `high`) for its observation.
@@ -269,6 +275,10 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return str(self.summary().to_html()) + "".join(f"<p>{escape(n)}</p>" for n in self.notes)
+
+    @property
+    def _estimated(self) -> list[str]:
+        return self.objective.free + self.objective.tied
 
     @cached_property
     def _expected(self) -> Array:

@@ -139,7 +139,8 @@ def sweep(
     for value in values:
         changed = model.with_values(**{parameter: value})
         runs[f"{symbol(parameter)} = {value:g}"] = changed.evaluate(show, simulate(changed, times))
-    ylabel = f"{' + '.join(symbol(part.strip()) for part in show.split('+'))} ({population_label(model).lower()})"
+    what = " + ".join(symbol(part.strip()) for part in show.split("+"))
+    ylabel = f"{what} ({population_label(model).lower()})"
     return curves(pd.DataFrame(runs), xlabel=time_label(model), ylabel=ylabel, title=title, ax=ax)
 
 

@@ -1,4 +1,4 @@
-"""R0 as a number, by the next-generation method (van den Driessche and Watmough, 2002)."""
+"""R0 as a number, by the next-generation method."""
 
 from functools import lru_cache
 

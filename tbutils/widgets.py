@@ -52,9 +52,10 @@ class Explorer(w.VBox):
         self._defaults = {name: value for name, (_, value, _) in sliders.items()}
         self.sliders = {name: _slider(name, *setting) for name, setting in sliders.items()}
         self.reset = w.Button(description="Reset", tooltip="Back to the starting values")
-        self.status, self.image = w.HTML(), w.Image(format="png", layout={"max_width": "880px"})
+        self.status, self.image = w.HTML(), w.Image(format="png")
         first = view(self._defaults)
         self._picture = _Picture(first, xlabel, ylabel)
+        self.image.layout.max_width = f"min(100%, {100 * self.figure.get_figwidth():.0f}px)"
         self._still = self._picture.still(first.status)
         self._show(first)
         for slider in self.sliders.values():

@@ -18,7 +18,12 @@ if not CHROMIUM and not os.environ.get("TBUTILS_NEED_BROWSER"):
 
 PAPERS = sorted(path.name for path in ROOT.glob("notebooks/[1-4]_*.ipynb"))
 PANEL = "window.jupyterapp.shell.currentWidget"
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+]
 SLOW = 240_000
 
 
@@ -37,7 +42,6 @@ def serve(home):
         "--LabApp.extension_manager=readonly",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     ]
-    options += ["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     with (home / "log").open("w") as log:
         process = subprocess.Popen(
             [sys.executable, "-m", "tbutils", "lab", home / "work", *options],
@@ -94,8 +98,14 @@ def run_all(page):
 
 def stumbles(page):
     """Whatever a reader should never see: errors, raw LaTeX, or a formula too wide for the page."""
-    text = page.locator(".jp-RenderedHTMLCommon:visible, .jp-OutputArea-output:visible").all_inner_texts()
-    found = [t[:80] for t in text if any(bad in t for bad in ("model not found", "\\frac", "$", "Traceback"))]
+    text = page.locator(
+        ".jp-RenderedHTMLCommon:visible, .jp-OutputArea-output:visible"
+    ).all_inner_texts()
+    found = [
+        t[:80]
+        for t in text
+        if any(bad in t for bad in ("model not found", "\\frac", "$", "Traceback"))
+    ]
     return found + page.evaluate("""() => [...document.querySelectorAll('mjx-container')]
         .filter(m => m.querySelector('mjx-merror') || m.querySelector('mjx-math').getBoundingClientRect().right
                      > m.closest('.jp-Cell').getBoundingClientRect().right)
@@ -149,7 +159,10 @@ def test_dragging_builds_no_backlog(server, page):
         "    return tb.View({'': pd.DataFrame({'y': [0, 1]})}, status)\n"
         "tb.Explorer(view, {'x': (0, 0, 100.0)}, '', '')"
     )
-    page.evaluate(f"code => {PANEL}.model.sharedModel.insertCell(0, {{cell_type: 'code', source: code}})", code)
+    page.evaluate(
+        f"code => {PANEL}.model.sharedModel.insertCell(0, {{cell_type: 'code', source: code}})",
+        code,
+    )
     page.evaluate(f"() => {{ {PANEL}.content.activeCellIndex = 0 }}")
     page.evaluate("window.jupyterapp.commands.execute('notebook:run-cell').then(() => null)")
     page.locator(".noUi-handle").first.hover()

@@ -22,13 +22,36 @@ def notebook(path, *sources):
 
 def test_init_never_overwrites(tmp_path, capsys):
     assert main(["init", str(tmp_path / "new" / "work")]) == 0
-    mine, lost = tmp_path / "new/work/data/north_shoa.csv", tmp_path / "new/work/data/models/otoo.toml"
+    mine, lost = (
+        tmp_path / "new/work/data/north_shoa.csv",
+        tmp_path / "new/work/data/models/otoo.toml",
+    )
     mine.write_text("mine")
     lost.unlink()
     assert main(["init", str(tmp_path / "new" / "work")]) == 0
     assert mine.read_text() == "mine"
     assert lost.read_bytes() == (ROOT / "data/models/otoo.toml").read_bytes()
     assert "Copied 1 " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("folder", [[], ["work"]])
+def test_lab_passes_options_on_and_leaves_the_token_alone(tmp_path, monkeypatch, folder):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", os.environ["PATH"])
+    given = []
+    monkeypatch.setattr("jupyterlab.labapp.main", lambda argv: given.extend(argv))
+    assert main(["lab", *folder, "--port", "9999"]) == 0
+    assert given[1:3] == ["--port", "9999"]
+    assert "token" not in " ".join(given)
+    assert tmp_path.joinpath(*folder, "notebooks/0_start_here.ipynb").exists()
+
+
+def test_a_notebook_may_use_interact(tmp_path):
+    path = notebook(
+        tmp_path / "a.ipynb", "import ipywidgets\n_ = ipywidgets.interact(lambda x: x, x=1)"
+    )
+    assert main(["run", str(path)]) == 0
+    assert "widgets" not in nbformat.read(path, 4).metadata
 
 
 def test_a_folder_that_cannot_be_used_is_an_error_not_a_traceback(tmp_path, capsys):
@@ -127,18 +150,29 @@ def clean(tmp_path_factory):
     if not shutil.which("git") or not (ROOT / ".git").exists():
         pytest.skip("installing from git needs git and a checkout")
     home = tmp_path_factory.mktemp("installed")
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH" and not k.startswith("GIT_")}
+    environment = {
+        k: v for k, v in os.environ.items() if k != "PYTHONPATH" and not k.startswith("GIT_")
+    }
 
     def run(*command, cwd=home):
         done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
         return done.stdout
 
-    for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines():
+    for name in run(
+        "git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT
+    ).splitlines():
         if (ROOT / name).exists():
             (home / "source" / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, home / "source" / name)
-    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+    author = [
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.invalid",
+        "-c",
+        "commit.gpgsign=false",
+    ]
     for command in (["init"], ["add", "."], [*author, "commit", "-m", "All"]):
         run("git", *command, cwd=home / "source")
     run(sys.executable, "-m", "venv", "venv")

@@ -132,7 +132,7 @@ def test_a_year_without_one_outcome(zone, north_shoa):
 
 def test_parameters_that_act_together_are_named():
     model = flows("-> S : L; S -> E : c*w*S*I/1e6; E -> I : e*E; I -> : I; Z -> : z*Z", "E I",
-                  {"L": 2e4, "c": 4, "w": 0.5, "e": 0.2, "z": 1, "mu": 0.02}, dict(S=1e6, E=3000, I=600), "S")  # fmt: skip
+                  {"L": 2e4, "c": 4, "w": 0.5, "e": 0.2, "z": 1, "mu": 0.02}, {"S": 1e6, "E": 3000, "I": 600}, "S")  # fmt: skip
     with pytest.warns(tb.FitWarning) as caught:
         fit = tb.fit(model, simulated(8), {"cases": "E -> I"}, ["c", "w", "z", "E(0)"])
     assert {str(warning.message).split(":")[0] for warning in caught} == {
@@ -168,6 +168,11 @@ def test_a_bound_is_respected_and_reported():
         fit = tb.fit(TRUE, simulated(), {"cases": "E -> I"}, ["b", "E(0)"], bounds={"b": (1, 2.5)})
     assert fit.estimates["b"] == approx(2.5)
     assert fit.intervals.high["b"] == 2.5
+
+
+def test_a_model_far_too_small_for_the_table_is_pointed_out():
+    with pytest.warns(tb.FitWarning, match="size of the table's population"):
+        tb.fit(SEIR, simulated(6), {"cases": "E -> I"}, ["E(0)"])
 
 
 def test_a_proportion_stays_within_one(zone, north_shoa):

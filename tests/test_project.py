@@ -114,14 +114,20 @@ def test_a_changed_value_in_a_model_file_fails_nbval(tmp_path):
 def test_environment_yml_is_in_step_with_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     everywhere = {line for line in PROJECT["dependencies"] if ";" not in line}
-    for_tests = {line for line in PROJECT["optional-dependencies"]["test"] if line.startswith(("nbval", "pytest"))}
+    for_tests = {
+        line
+        for line in PROJECT["optional-dependencies"]["test"]
+        if line.startswith(("nbval", "pytest"))
+    }
     assert set(conda) == everywhere | for_tests | {"python" + PROJECT["requires-python"], "pip"}
     assert pip == {"pip": ["-e ."]}
 
 
 def test_the_pins_satisfy_pyproject():
     pins = [Requirement(line) for line in (ROOT / "requirements.txt").read_text().splitlines()]
-    for wanted in map(Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]):
+    for wanted in map(
+        Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
+    ):
         versions = [str(pin.specifier)[2:] for pin in pins if pin.name == wanted.name]
         assert versions, wanted.name
         assert all(version in wanted.specifier for version in versions)
