@@ -114,9 +114,7 @@ def heyoka(job: Job) -> Solve:
     return solve
 
 
-CONTENDERS = {
-    f.__name__: f for f in (plain_loop, ours, ours_on_scipy, pygom, libroadrunner, heyoka)
-}
+CONTENDERS = {f.__name__: f for f in (ours, ours_on_scipy, pygom, libroadrunner, heyoka)}
 
 
 def timed(call: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
@@ -125,24 +123,47 @@ def timed(call: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
+def calibrated(solve: Solve, job: Job) -> tuple[float, float, float]:
+    """The loosest tolerance that meets the target, its error, and about how long a set takes."""
+    for tolerance in TOLERANCES:
+        seconds, runs = timed(solve, job.sets[: len(job.exact)], tolerance)
+        if (error := np.abs(np.array(runs) / job.exact - 1).max()) <= 1e-6:
+            break
+    return tolerance, error, seconds / len(job.exact)
+
+
 def main(name: str, folder: str) -> None:
     job = Job(Path(folder))
     if name.startswith("ours"):  # like SciPy and SymPy for the others, loaded before any solving
         import tbutils.sbml_reading  # noqa: F401
     setup, solve = timed(CONTENDERS[name], job)
     first, _ = timed(solve, job.sets[:1], TOLERANCES[0])
-    for tolerance in TOLERANCES:  # the loosest that meets the target
-        trial, runs = timed(solve, job.sets[: len(job.exact)], tolerance)
-        if (error := np.abs(np.array(runs) / job.exact - 1).max()) <= 1e-6:
-            break
-    # A slow contender solves as many sets as fit in about three seconds, and its time is scaled.
-    count = int(np.clip(3 * len(job.exact) / trial, len(job.exact), len(job.sets)))
-    count = len(job.sets) if name.startswith("ours") else count
-    seconds = min(timed(solve, job.sets[:count], tolerance)[0] for _ in range(3))
-    whole = seconds * len(job.sets) / count
-    print(
-        json.dumps({"seconds": whole, "start-up": setup + first, "error": error, "solved": count})
+    loop = plain_loop(job)
+    (tolerance, error, each), (loop_tolerance, _, loop_each) = (
+        calibrated(s, job) for s in (solve, loop)
     )
+
+    def whole(method: Solve, tolerance: float, count: float) -> float:
+        """The time for all the sets, scaled from `count` of them."""
+        sets = job.sets[: max(int(count), len(job.exact))]
+        return timed(method, sets, tolerance)[0] * len(job.sets) / len(sets)
+
+    # A shared machine changes speed, so each round times the plain loop just before the contender.
+    count = len(job.sets) if name.startswith("ours") else 1 / each
+    yardsticks, times = np.transpose(
+        [
+            (whole(loop, loop_tolerance, 0.5 / loop_each), whole(solve, tolerance, count))
+            for _ in range(5)
+        ]
+    )
+    result = {
+        "x plain loop": np.median(yardsticks / times),
+        "with start-up": np.median(yardsticks / (times + setup + first)),
+        "error": error,
+        "seconds": np.median(times),
+        "start-up": setup + first,
+    }
+    print(json.dumps(result))
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def race(theta: float, peers: str | None) -> pd.DataFrame:
     model = MODEL.with_values(theta=theta)
     sets = tb.latin_hypercube(model, 0.2, n=10_000)
     exact = [tb.simulate(model.with_values(**row), TIMES) for _, row in sets[:50].iterrows()]
-    pythons = dict.fromkeys(["plain_loop", "ours", "ours_on_scipy"], sys.executable)
+    pythons = dict.fromkeys(["ours", "ours_on_scipy"], sys.executable)
     pythons |= dict.fromkeys(["pygom", "libroadrunner", "heyoka"], peers) if peers else {}
     rates = [str(rate) for rate in model.rates.values()]
     with tempfile.TemporaryDirectory() as folder:
@@ -41,18 +41,8 @@ def race(theta: float, peers: str | None) -> pd.DataFrame:
             for name, python in pythons.items()
         }
     table = pd.DataFrame(rows).T
-    cold = table["seconds"] + table["start-up"]
-    return pd.DataFrame(
-        {
-            "x plain loop": (table["seconds"]["plain_loop"] / table["seconds"]).round(2),
-            "with start-up": (cold["plain_loop"] / cold).round(2),
-            "ours is x faster": (table["seconds"] / table["seconds"]["ours"]).round(2),
-            "error": table["error"].map("{:.0e}".format),
-            "sets solved": table["solved"].astype(int),
-            "seconds": table["seconds"].round(2),
-            "start-up": table["start-up"].round(2),
-        }
-    )
+    table.insert(2, "ours is x faster", table["x plain loop"]["ours"] / table["x plain loop"])
+    return table.round(2).assign(error=table["error"].map("{:.0e}".format))
 
 
 def grow(count: int) -> dict[str, float]:

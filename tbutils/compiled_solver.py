@@ -1,7 +1,8 @@
 """The fast path: CyRK's solvers, on rates compiled by Numba, in one thread to a core.
 
 A set is first tried with Verner's explicit method of order 7, the quicker on an easy problem.
-If that takes many steps the problem is stiff, and LSODA solves it and the rest of its chunk.
+If that takes many steps the problem is stiff, and Radau IIA solves it and the rest of its chunk.
+Radau's error stays so far under its tolerance that it is given ten times as much.
 
 This calls the C entry point behind CyRK's `nbsolve2_ivp`, because that wrapper takes over ten
 seconds to compile in every process. pyproject.toml therefore pins CyRK exactly.
@@ -24,7 +25,7 @@ from .progress import Progress
 if cyrk_version != "0.20.0":
     raise ImportError(f"CyRK {cyrk_version} may have another C signature than 0.20.0")
 
-_EXPLICIT, _LSODA = int(ODEMethod.VERN7), int(ODEMethod.LSODA)
+_EXPLICIT, _STIFF = int(ODEMethod.VERN7), int(ODEMethod.RADAU)
 _EXPLICIT_STEPS = 250
 _SOLVE, _FREE = cyrk.c_numba_cysolve_ivp, cyrk.c_free
 _SUCCESS, _SIZE, _STATES = cyrk.c_get_success, cyrk.c_get_size, cyrk.c_get_y_ptr
@@ -45,7 +46,7 @@ def solve_into(
     """Fill `out` as `solver.solve_many` describes. No thread outlives the call."""
     rates, stop = _compiled(system), np.zeros(1, bool)
     x0, p, times, atol = (np.require(a, float, ["C", "W"]) for a in (x0, p, times, atol))
-    flat, relative = out.reshape(len(out), -1), np.array([rtol])
+    flat, relative = out.reshape(len(out), -1), np.array([rtol, 10 * rtol])
 
     def work(start: int) -> int:
         r = slice(start, start + _CHUNK)
@@ -83,7 +84,7 @@ def _solve_rows(
 ) -> None:
     row, stiff = 0, False
     while row < len(out) and not stop[0]:
-        method, steps = (_LSODA, max_steps) if stiff else (_EXPLICIT, _EXPLICIT_STEPS)
+        method, steps = (_STIFF, max_steps) if stiff else (_EXPLICIT, _EXPLICIT_STEPS)
         result = _SOLVE(
             rates, times[0], times[-1], x0[row].ctypes.data, x0.shape[1], method,
             len(times), 0,                           # expected size, extra outputs
@@ -91,7 +92,7 @@ def _solve_rows(
             steps, 2000, False,                      # steps, megabytes, dense output
             times.ctypes.data, len(times),
             0, 0, 0,                                 # no pre-evaluation, no events
-            rtol.ctypes.data, 1, atol[row:].ctypes.data, 1,
+            rtol[int(stiff):].ctypes.data, 1, atol[row:].ctypes.data, 1,
             np.inf, 0.0, True,                       # largest step, first step, keep the solver
         )  # fmt: skip
         total = np.nan

@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +12,7 @@ import nbformat
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError, DeadKernelError
+from nbclient.exceptions import CellExecutionError
 
 _WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
@@ -40,14 +41,14 @@ def run_notebook(path: Path, on_cell: Callable[[int, int], None] = lambda done, 
         notebook,
         km=manager,
         on_cell_start=starting,
-        extra_arguments=["--log-level=ERROR"],
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},
     )
     try:
-        client.execute(cleanup_kc=True)
-    except (CellExecutionError, DeadKernelError) as error:
+        # What cells print goes into the notebook. The kernel's own stderr is shutdown noise.
+        client.execute(cleanup_kc=True, stderr=subprocess.DEVNULL)
+    except (CellExecutionError, RuntimeError) as error:  # the latter if the kernel dies
         number = sum(cell.cell_type == "code" for cell in notebook.cells[: current + 1])
         source = re.sub("(?m)^", "    ", notebook.cells[current].source)
         cause = f"{error.ename}: {error.evalue}" if isinstance(error, CellExecutionError) else error

@@ -1,4 +1,4 @@
-"""Solve a System of ODEs with LSODA, which switches to a stiff method when it has to."""
+"""Solve a System of ODEs, stiff or not: with SciPy's LSODA, or on the compiled fast path."""
 
 import os
 import warnings
