@@ -146,6 +146,8 @@ class _Parser:
         self.close(")")
         if len(arguments) > (10 if name in ("min", "max") else 1):
             raise ModelError(f"too many arguments for {name}()")
+        if name == "abs" and len(arguments[0].atoms(sp.Max)) > 3:  # each one doubles the formula
+            raise ModelError("abs() is nested too deep")
         if name == "exp":  # SymPy turns exp(n*log(x)) into x^n
             for term in sp.Add.make_args(arguments[0]):
                 if term.has(sp.log):

@@ -115,7 +115,8 @@ def _years(cells: list[Cell]) -> list[int]:
         if year is None:
             raise TableError(
                 f"{cell}: {shorten(label(cell.value))!r} is not a year. Write 2013, 2013/14 or a "
-                "date with all four digits; head a row of sums Total, and a remark Note:"
+                "date with all four digits; head a row of sums Total and a remark Note:, "
+                "and keep one table to a file or sheet"
             )
         if year in seen:
             monthly = label(cell.value) != label(seen[year].value)

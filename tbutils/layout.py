@@ -15,7 +15,7 @@ _PLACE = re.compile(
     r"|iso[ _]?[23]?([ _]?(code|numeric))?|code"
 )
 _SERIES = re.compile(r"(indicator|series)([ _](name|code))?")
-_TOTAL = re.compile(r"((grand |sub)?totals?|sum|all years|overall|gesamt|summe|итого|ድምር)\b.*")
+_TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|all years|overall|gesamt|summe|итого|ድምር)\b.*")
 _REMARK = re.compile(r"[#*†‡§(\[]|(sources?|notes?|data|table|nb)\b|.*:")
 
 
@@ -149,8 +149,10 @@ def _is_data(cells: list[Value], heads: list[Value], year: int | None) -> bool:
     if year is not None and year_of(cells[year]):
         return True
     first = label(next(cell for cell in cells if cell != ""))
-    if _is_total(cells) or cells[: len(heads)] == heads:
-        return False
+    if cells[: len(heads)] == heads or (
+        _is_total(cells) and (year is not None or " " not in first)
+    ):
+        return False  # with years across, "Total cases" is a quantity like any other
     if year is None:
         dated = [cell for cell, head in zip(cells, heads, strict=False) if year_of(head)]
         if _REMARK.match(first):
@@ -158,9 +160,11 @@ def _is_data(cells: list[Value], heads: list[Value], year: int | None) -> bool:
         return any(map(numbers_in, dated)) or (
             all(map(is_missing, dated)) and sum(cell != "" for cell in cells) > 1
         )
-    if _REMARK.match(first) or _TOTAL.fullmatch(label(cells[year])):
+    numbers, in_place = sum(bool(numbers_in(cell)) for cell in cells), label(cells[year])
+    if (numbers and re.match(r"\W?\d{4}", in_place)) or in_place == label(heads[year]) != "":
+        return True  # a year with a remark on it, or the header of a second table
+    if _REMARK.match(first) or _TOTAL.fullmatch(in_place):
         return False
-    numbers = sum(bool(numbers_in(cell)) for cell in cells)
     sentence = len(first.split()) > 3
     return numbers > (len(heads) / 2 if sentence else 0) or (len(first) < 12 and first[0].isdigit())
 
@@ -184,6 +188,11 @@ def _one_place(
     if country is not None:
         if not places:
             raise TableError("no column names a country or district; leave out country=")
+        if unplaced := groups.get(("",) * len(places)):
+            column = heads[places[0]]
+            raise TableError(
+                f"row {unplaced[0][0]}, column {column!r}: no place is named; fill it in"
+            )
         wanted = _plain_name(country)
         known = dict.fromkeys(str(name) for key in groups for name in key if name != "")
         groups = {k: rows for k, rows in groups.items() if wanted and wanted in map(_plain_name, k)}

@@ -117,8 +117,10 @@ class Model:
         self._check_signs()
 
     def with_values(self, /, **values: float) -> Self:
-        """A new model with these parameter values."""
-        return replace(self, values={**self.values, **numbers(values)})
+        """A new model with these values. "E(0)" names an initial state, as in a fit's estimates."""
+        initial = numbers({name[:-3]: v for name, v in values.items() if name.endswith("(0)")})
+        others = numbers({name: v for name, v in values.items() if not name.endswith("(0)")})
+        return replace(self, values={**self.values, **others}, initial={**self.initial, **initial})
 
     def with_initial(self, /, **initial: float) -> Self:
         """A new model with these initial states."""

@@ -35,7 +35,7 @@ def r0_many(model: Model, draws: pd.DataFrame, *, strict: bool = True) -> pd.Ser
             new, moves = f_and_v(model.structure, x, p[rows])
             good = finder.holds(x, p[rows]) & _conditions_hold(new, moves)
             good &= ~finder.system(x, p[rows])[:, model.structure.infected_positions].any(axis=1)
-            matrices = new[good] @ np.linalg.inv(moves[good])
+            matrices = _generations(new[good], moves[good])
             values[start + np.flatnonzero(good)] = spectral_radius(matrices)
             for row in start + np.flatnonzero(~good):  # start afresh, and learn what is wrong
                 try:
@@ -54,7 +54,7 @@ def r0_nearby(model: Model, x0: Array, p: Array) -> Array:
     new, moves = f_and_v(model.structure, find_disease_free(model).follow(x0, p), p)
     good = np.isfinite(new + moves).all(axis=(1, 2))
     good[good] = np.linalg.slogdet(moves[good])[0] != 0
-    matrices = new[good] @ np.linalg.inv(moves[good])
+    matrices = _generations(new[good], moves[good])
     values = np.full(len(p), np.nan)
     values[good] = np.linalg.eigvals(matrices).real.max(axis=1)
     return values
@@ -82,9 +82,16 @@ def f_and_v(structure: Structure, x: Array, p: Array) -> tuple[Array, Array]:
     """F and V at disease-free states x, one pair or a stack of them."""
     size, flat = len(structure.infected), linearised(structure)(x, p)
     both = flat.reshape(*flat.shape[:-1], 2, size, size)
-    noise = 1e-14 * np.abs(both).max(axis=-3, keepdims=True)
-    both = np.where(np.abs(both) < noise, 0.0, both)
-    return both[..., 0, :, :], both[..., 1, :, :]
+    new, moves = both[..., 0, :, :], both[..., 1, :, :]
+    # V is computed as F less the Jacobian, which can leave rounding where the two cancel.
+    return new, np.where(np.abs(moves) < 1e-14 * np.abs(new), 0.0, moves)
+
+
+def _generations(new: Array, moves: Array) -> Array:
+    """A stack of F V⁻¹, cut down to the compartments that new infections enter."""
+    entered = np.any(new != 0, axis=(0, 2))
+    entered[0] = True
+    return new[:, entered] @ np.linalg.solve(moves, np.eye(len(entered))[:, entered])
 
 
 def checked_matrix(model: Model) -> Array:

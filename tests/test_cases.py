@@ -111,6 +111,8 @@ def test_whatever_is_left_out_is_listed(read):
             "country,year,cases\nChad,2013,5\nMali,2014,7\n",
             "row 3, column 'country': .*choose one with country=",
         ),
+        (CLEAN.replace("2015", "2015: provisional"), "row 4, column 'year': .* is not a year"),
+        (CLEAN + "year,deaths,cases\n2016,1,900\n", "row 5, column 'year': .*one table to a file"),
         ("2013,1259\n2014,1288\n", "no header"),
         ("year,cases\n", "no header"),
         ("\n\n", "empty"),
@@ -118,11 +120,20 @@ def test_whatever_is_left_out_is_listed(read):
         (b"\xd0\xcf\x11\xe0 old", "save it as .xlsx"),
         (b"PK\x03\x04 broken", "not a readable .xlsx"),
     ],
-    ids=range(23),
+    ids=range(25),
 )
 def test_refusals_name_the_file_and_the_place(read, content, message):
     with pytest.raises(ValueError, match=f"table.csv.*{message}"):
         read(content)
+
+
+def test_a_quantity_called_total_is_kept_when_years_run_across(read):
+    assert list(read("Year,2013,2014\nTotal cases,5,6\nDeaths,1,2\n")) == ["total cases", "deaths"]
+
+
+def test_a_row_without_a_place_is_not_lost_when_one_is_chosen(read):
+    with pytest.raises(ValueError, match="row 3, column 'District': no place is named"):
+        read("Year,District,Cases\n2013,Fiche,12\n2014,,7\n", country="Fiche")
 
 
 def test_the_decimal_mark_can_be_given(read):

@@ -79,6 +79,7 @@ def test_arithmetic(text, value):
         ("exp(999999999*log(9))", "too large"),
         ("1e999999999", "out of range"),
         ("(" * 500 + "I" + ")" * 500, "nested"),
+        ("abs(b-" * 25 + "I" + ")" * 25, "nested"),
         ("-" * 500 + "I", "nested"),
         ("+".join(["I"] * 6000), "more than 10,000"),
     ],
@@ -142,6 +143,11 @@ def test_bad_values(change, message):
 def test_a_proportion_cannot_pass_one(otoo):
     with pytest.raises(ValueError, match="k is a proportion"):
         otoo.with_values(k=1.1)
+
+
+def test_estimates_of_initial_states_can_be_put_back():
+    changed = SEIR.with_values(**{"b": 6, "E(0)": 7})
+    assert (changed.values["b"], changed.initial["E"]) == (6, 7)
 
 
 def test_a_model_never_changes():

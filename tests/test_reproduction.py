@@ -33,6 +33,10 @@ def test_indices_of_each_kind(kind):
     assert dict(tb.sensitivity_indices(model)) == approx(slopes, abs=1e-7)
 
 
+def test_a_tiny_r0_is_not_rounded_to_zero():
+    assert tb.r0(KNOWN["closed"][0].with_values(b=1e-23)) == approx(1e-20, rel=1e-9, abs=0)
+
+
 def test_the_formula_is_factored(otoo):
     assert str(tb.r0_formula(otoo)) == "beta*epsilon*theta/(mu*(epsilon + mu)*(alpha + gamma + mu))"
 
