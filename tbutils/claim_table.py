@@ -77,7 +77,8 @@ def _html(claims: Sequence[Claim], titled: bool) -> str:
     for claim in claims:
         name = "" if titled else " corrected" if claim.verdict == CORRECTED else f" {claim.verdict}"
         why = claim.why if titled else claim.why.removeprefix("Correction: ")
-        verdict = f"<b>{_MARKS[claim.verdict]}{name}{':' * bool(name and why)}</b> {_text(why)}"
+        stop = "" if not (name and why) else "." if why == claim.why else ":"
+        verdict = f"<b>{_MARKS[claim.verdict]}{name}{stop}</b> {_text(why)}"
         row = cell(_text(claim.where))
         if claim.printed == "":
             row += cell(_text(claim.what)).replace("<td", '<td colspan="2"', 1)
