@@ -100,9 +100,8 @@ def numbers_in(value: Value) -> Mapping[str, float]:
         )
         form = rf"([-+]?(?:{grouped}|\d+|(?=[{decimal}]\d)))(?:[{decimal}](\d*))?(e[-+]?\d{{1,2}})?"
         match = re.fullmatch(form, text) if len(text) < 50 else None
-        if match and not (
-            match[3] and re.search(thousands, match[1])
-        ):  # 1.259E+03 has no thousands
+        # 1.259E+03 has no thousands: a number with an exponent is never grouped.
+        if match and not (match[3] and re.search(thousands, match[1])):
             whole = re.sub(thousands, "", match[1])
             found[decimal] = float(f"{whole}.{match[2] or 0}{match[3] or ''}")
     return found

@@ -167,8 +167,9 @@ def _label_arrow(canvas: _Canvas, trail: np.ndarray, text: str) -> None:
         return min(((cost(spot), spot) for spot in _spots(trail, half)), key=lambda pair: pair[0])
 
     half = _half_size(text)
-    text = canvas.fitting(text, fits=half.real < 0.1 or best(half)[0] < 1)
-    canvas.label(text, best(_half_size(text))[1], "black")
+    cost, spot = best(half)
+    shown = canvas.fitting(text, fits=half.real < 0.1 or cost < 1)
+    canvas.label(shown, spot if shown == text else best(_half_size(shown))[1], "black")
 
 
 def _typeset(rate: sp.Expr, model: Model) -> str:

@@ -122,7 +122,7 @@ def _check_no_inflow(model: Model, system: System, healthy: Array) -> None:
         # Blame those that hold people who have been infected, and that drive the rate alone.
         top = sp.numer(sp.together(rate))
         drivers = [name for name in involved if top.has(sp.Symbol(name))]
-        after = np.any(reachable(model.structure)[model.structure.infected_positions], axis=0)
+        after = _after_infection(model.structure)
         sources = {flow.source for flow in model.flows if flow.target == target}
         suspects = [name for name in drivers if after[model.compartments.index(name)]]
         suspects = [n for n in suspects if n not in sources] or suspects or drivers
@@ -150,6 +150,11 @@ def reachable(structure: Structure, avoiding_infection: bool = False) -> Array:
     return np.isfinite(shortest_path(links, unweighted=True))
 
 
+def _after_infection(structure: Structure) -> Array:
+    """Which compartments the infected can get to, their own included."""
+    return np.any(reachable(structure)[structure.infected_positions], axis=0)
+
+
 def _recovery(model: Model) -> Array:
     """The matrix that makes the initial population wholly susceptible and keeps its size.
 
@@ -158,7 +163,7 @@ def _recovery(model: Model) -> Array:
     """
     structure, size = model.structure, len(model.compartments)
     infected, reach = structure.infected_positions, reachable(structure)
-    after = np.any(reach[infected], axis=0)
+    after = _after_infection(structure)
     entries = {f.source for f in model.flows if f.target in model.infected} - set(model.infected)
     susceptible = [i for i, name in enumerate(model.compartments) if name in entries]
     susceptible.sort(key=lambda i: model.x0[i] == 0)
