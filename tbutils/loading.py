@@ -14,4 +14,8 @@ def loading() -> Iterator[None]:
         yield
     finally:
         if collecting:
+            if gc.get_count()[0] > 10_000 and not gc.get_freeze_count():
+                # Together these move what was made to the oldest generation, without a search.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

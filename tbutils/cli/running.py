@@ -35,6 +35,8 @@ class _Client(NotebookClient):
             await self.async_start_new_kernel(stderr=subprocess.DEVNULL)
             await self.async_start_new_kernel_client()
             yield
+            client: Any = self.kc  # or a kernel that is about to end spends a second on its garbage
+            client.execute("import gc; gc.freeze()", silent=True, store_history=False)
         finally:
             if manager.has_kernel:
                 await manager.shutdown_kernel(now=bool(task.cancelling()))
