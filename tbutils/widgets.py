@@ -1,6 +1,5 @@
 """Sliders. A static viewer shows the first picture; a running notebook makes it live."""
 
-import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -12,14 +11,13 @@ import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
-from PIL import Image
 
 from .analysis.equilibria import equilibria
 from .analysis.r0 import r0
 from .errors import ModelError, nearest
 from .model import Model
 from .plot import charts
-from .plot.style import Figure, figure, line_style, literal, styled, symbol
+from .plot.style import Figure, as_png, figure, line_style, literal, styled, symbol
 from .simulation.trajectories import as_times, limits, settable, simulate, slots
 
 Range = tuple[float, float]
@@ -157,7 +155,7 @@ class _Picture:
         strip.text(0.01, 0.5, hint, fontsize=10, va="center")
         canvas = FigureCanvasAgg(strip)
         canvas.draw()
-        return _png(np.vstack([canvas.buffer_rgba(), self._canvas.buffer_rgba()]), 6)
+        return as_png(np.vstack([canvas.buffer_rgba(), self._canvas.buffer_rgba()]), 3)
 
     def draw(self, view: View) -> bytes:
         self._set_curves(view)
@@ -177,7 +175,7 @@ class _Picture:
         for ax in self._axes:
             for artist in (ax.spines["bottom"], *ax.lines):
                 ax.draw_artist(artist)
-        return _png(np.asarray(self._canvas.buffer_rgba()), 1)
+        return as_png(np.asarray(self._canvas.buffer_rgba()), 1)
 
     def _column(self, index: int) -> Any:
         """The strip of the figure that holds a panel and its scale."""
@@ -208,12 +206,6 @@ class _Picture:
                 bottom = -_round_up(-low) if low < -1e-9 * top else 0.0
                 self._limits[index] = bottom, top
                 ax.set_ylim(bottom - 0.01 * top, top)
-
-
-def _png(pixels: np.ndarray, compression: int) -> bytes:
-    buffer = io.BytesIO()
-    Image.fromarray(pixels).convert("RGB").save(buffer, "png", compress_level=compression)
-    return buffer.getvalue()
 
 
 def _round_up(value: float) -> float:

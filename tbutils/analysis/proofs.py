@@ -1,5 +1,6 @@
 """The pieces of a stability proof, for all admissible parameter values at once."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -63,14 +64,31 @@ def is_zero(expr: sp.Expr) -> bool:
     """Whether a formula is identically zero. One exact value can refute that; algebra proves it."""
     symbols = sorted(expr.free_symbols, key=str)
     value = expr.xreplace({s: sp.Rational(sp.prime(i + 3), 211) for i, s in enumerate(symbols)})
-    if value.is_Rational and value != 0:
+    if not value.has(sp.Float) and value.is_nonzero:
         return False
     with time_limit("the difference of two formulas"):
         if not _is_ratio(expr):
-            return bool(sp.simplify(expr) == 0)
-        # `together` is slow, and pays only by finding the denominators that terms share.
-        few = sum(node.is_Pow and node.exp.is_negative for node in sp.preorder_traversal(expr)) < 4
-        return not _coefficient_signs((expr if few else sp.together(expr)).as_numer_denom()[0], [])
+            return bool(sp.expand(expr) == 0 or sp.simplify(expr) == 0)
+        above = [base for base, power in _powers(expr).items() if power > 0]
+        return not all(_coefficient_signs(base, []) for base in above)
+
+
+def _powers(expr: sp.Expr) -> Counter[sp.Expr]:
+    """A ratio as a product of polynomials' powers: `sympy.together`, in a fraction of its time."""
+    if expr.is_Atom:
+        return Counter({expr: 1})
+    if expr.is_Pow:
+        return Counter({base: n * int(expr.exp) for base, n in _powers(expr.base).items()})
+    parts, whole = [_powers(argument) for argument in expr.args], Counter[sp.Expr]()
+    if expr.is_Mul:
+        for part in parts:
+            whole.update(part)
+        return whole
+    whole.update({base: min(p[base] for p in parts) for part in parts for base in part})
+    for part in parts:
+        part.subtract(whole)
+    whole[sp.Add(*(sp.Mul(*(base**n for base, n in part.items())) for part in parts))] += 1
+    return whole
 
 
 def _is_ratio(expr: sp.Expr) -> bool:

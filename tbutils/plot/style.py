@@ -4,9 +4,11 @@ import io
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as _Figure
+from PIL import Image
 
 from ..model.latex import name_latex
 
@@ -42,20 +44,29 @@ def styled() -> Any:
     return mpl.rc_context(STYLE)
 
 
+def as_png(pixels: np.ndarray, compression: int) -> bytes:
+    """RGBA pixels as a PNG file, compressed from 1 (quick) to 9 (small)."""
+    buffer, image = io.BytesIO(), Image.fromarray(pixels)
+    image = image.convert("RGB") if pixels[..., 3].min() == 255 else image
+    image.save(buffer, "png", compress_level=compression)
+    return buffer.getvalue()
+
+
 class Figure(_Figure):
     """A Matplotlib figure that a notebook shows without pyplot. `savefig` writes PDF or SVG."""
 
     def png(self) -> bytes:
         """The picture that a notebook shows."""
-        buffer, dpi = io.BytesIO(), self.dpi
+        dpi = self.dpi
         canvas = self.canvas if isinstance(self.canvas, FigureCanvasAgg) else FigureCanvasAgg(self)
         self.set_dpi(DPI)
         try:
             with styled():  # one pass over the figure, where savefig makes two
-                canvas.print_png(buffer, metadata={"Software": None})
+                canvas.draw()
+            pixels = np.asarray(canvas.buffer_rgba())
         finally:
             self.set_dpi(dpi)
-        return buffer.getvalue()
+        return as_png(pixels, 3)
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, bytes], dict[str, Any]]:
         return {"image/png": self.png()}, {"image/png": {"width": round(self.get_figwidth() * 100)}}

@@ -174,3 +174,9 @@ def test_the_template_takes_another_model(tmp_path, kind):
     template.cells[1].source = "import tbutils as tb\n" + OTHER_MODELS[kind]
     nbformat.write(template, path)
     assert main(["run", str(path)]) == 0
+
+
+def test_a_file_that_a_notebook_leaves_open_is_still_written(tmp_path):
+    path = notebook(tmp_path / "a.ipynb", "file = open('log.txt', 'w')\n_ = file.write('kept')")
+    assert main(["run", str(path)]) == 0
+    assert (tmp_path / "log.txt").read_text() == "kept"
