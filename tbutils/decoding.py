@@ -1,6 +1,7 @@
 """Read a text file in whatever encoding it was saved."""
 
 import codecs
+from itertools import islice
 from pathlib import Path
 
 _MARKS = (
@@ -60,6 +61,9 @@ def _code_page(content: bytes) -> str:
     """Western European if the text is plausible in it, else the most plausible Windows page."""
     from charset_normalizer import from_bytes
 
+    if len(content) > 100_000:  # only the lines that differ between pages can tell them apart
+        odd = (line for line in content.split(b"\n") if not line.isascii())
+        content = b"\n".join(line[:2000] for line in islice(odd, 500))
     matches = from_bytes(content, cp_isolation=_CODE_PAGES)
     if any("cp1252" in match.could_be_from_charset for match in matches):
         return "cp1252"

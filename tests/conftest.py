@@ -38,3 +38,13 @@ def north_shoa():
 @pytest.fixture(params=["default", "scipy"])
 def either_solver(request, monkeypatch):
     monkeypatch.setenv("TBUTILS_SOLVER", "" if request.param == "default" else "scipy")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reader(content, **options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return tb.read_cases(path, **options)
+
+    return reader

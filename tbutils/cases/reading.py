@@ -1,30 +1,28 @@
-"""Read a yearly table of cases as it was saved or typed. See docs/case-tables.md."""
+"""Read a table of cases as it was saved or typed. See docs/case-tables.md."""
 
 import re
 import warnings
-from collections.abc import Mapping
-from itertools import islice
+from collections.abc import Iterator, Mapping
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import TableError, TableWarning, nearest, shorten
-from .cells import is_missing, label, numbers_in, year_of
-from .sheets import HEAD, Row, readings
-from .table_layout import Cell, Header, Series, Table, find_header, read_table
-
-OUTCOMES = ("resistant", "recovered", "deaths")
-_LONG_NAMES = {
-    "population infected": "cases",
-    "population resistant to drugs": "resistant",
-    "population recovered": "recovered",
-    "population who died from infection": "deaths",
-}
-_REMARKS = re.compile(r"(foot)?notes?|comments?|remarks?|sources?")
-_RATE = re.compile(
-    r"\b(rate|per (1|cent|capita)\w*|100k|percent\w*|prct|pct|estimated incidence)\b|%"
-)
+from ..loading import loading
+from .cells import is_missing, label, numbers_in
+from .header import Evidence, Header, find_header, read_headings
+from .headings import OUTCOMES, column_name, is_remarks, words
+from .periods import MONTHS_IN
+from .periods_across import read_across
+from .periods_down import read_down
+from .report import Report
+from .selection import Selection
+from .series import Series, Sheet, is_counter
+from .sheets import HEAD, Reading, Row, filled, readings
+from .values import NumberReader, by_period, cannot_be_added, check_totals
 
 
 def read_cases(
@@ -32,6 +30,8 @@ def read_cases(
     *,
     country: str | None = None,
     columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    period: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -40,56 +40,67 @@ def read_cases(
     """A CSV, TSV or xlsx table as a DataFrame indexed by year, with missing values as NaN.
 
     country: a name or ISO code, in a file that holds several places.
-    columns: the columns to keep, as {"your name": "the file's name"}. "year" names the years.
+    columns: the columns to keep, as {"your name": "the file's name"}. "year" names the periods.
+    where: the rows to keep, as {"the file's column": a value, or a list of values}.
+    period: for months or quarters, "year" adds them up, and "quarter" or "month" keeps them.
     sheet, decimal ("." or ","), encoding: needed only when a message asks for them.
-    quiet: do not warn when numbers fail to add up.
+    quiet: leave the warnings to the notes.
 
     `table.attrs["notes"]` lists everything that was passed over, or that does not add up.
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
+    if period not in (None, *MONTHS_IN):
+        raise ValueError(f'period must be "year", "quarter" or "month", not {period!r}')
     if columns is not None and not isinstance(columns, Mapping):
         raise ValueError('columns maps your names to the file\'s: {"cases": "c_newinc"}')
-    wanted = dict(columns or {})
-    rows, header, place, notes = _locate(Path(path), sheet, encoding, wanted.pop("year", None))
+    if where is not None and not isinstance(where, Mapping):
+        raise ValueError('where maps columns to the values to keep: {"sex": "a"}')
+    wanted, size, report = dict(columns or {}), MONTHS_IN.get(period or ""), Report()
+    period_name = wanted.pop("year", None)
+    way, head, header, place = _locate(Path(path), sheet, encoding, period_name, report)
     try:
-        found = read_table(rows, header, country)
-        years = _years(found.years)
-        chosen = _chosen(found, wanted) if wanted else _all_numeric(found)
-        marks = {m for s in chosen.values() for m in _decimal_marks(s.cells)}
-        data = {name: _numbers(s.cells, decimal, marks) for name, s in chosen.items()}
+        with loading():
+            headings, taken = read_headings(head, header)
+            for row in head[: taken.start]:
+                report.leave_row(row, "above the header")
+            selection = Selection(headings, head[taken.stop :], country, where or {})
+            found = Sheet(
+                header, headings, head[header.position][0], selection, size,
+                all_columns=not wanted, named=bool(period_name), typed=way.label == " ", report=report,
+            )  # fmt: skip
+            layout = read_across if header.period is None else read_down
+            rest = way.sifted(head[-1][0], selection.tests)
+            series = layout(found, selection.rows(chain(head[taken.stop :], rest)))
+            table = _table(series, wanted, size, decimal, report)
     except TableError as error:
+        if str(error).startswith(str(path)):
+            raise
         raise TableError(
             f"{place}{', ' if str(error).startswith('row ') else ': '}{error}"
         ) from None
-    table = pd.DataFrame(data, pd.Index(years, name="year")).sort_index()
-    whole = [name for name in table if ((table[name] % 1 == 0) & (table[name] < 2**53)).all()]
-    table = table.astype(dict.fromkeys(whole, "int64"))
-    doubts = _sums_that_fail(table, chosen)
-    table.attrs["notes"] = notes + found.notes + doubts
-    table.attrs["rates"] = {
-        series.names[0]: table[name].dropna().tolist()
-        for name, series in chosen.items()
-        if _RATE.search(label(series.names[0]).replace("_", " "))
-    }
+    table.attrs["notes"], doubts = report.close(table.index.tolist())
     for doubt in [] if quiet else doubts:
         warnings.warn(f"{place}: {doubt}", TableWarning, stacklevel=2)
     return table
 
 
 def _locate(
-    path: Path, sheet: str | None, encoding: str | None, year_name: str | None
-) -> tuple[list[Row], Header, str, list[str]]:
+    path: Path, sheet: str | None, encoding: str | None, period_name: str | None, report: Report
+) -> tuple[Reading, list[Row], Header, str]:
     """The one sheet, or the one separator, under which the file holds a table."""
     ways, is_workbook, notes = readings(path, sheet, encoding)
-    tables, problems, heads = [], [], []
+    tables: list[tuple[Reading, list[Row], Header]] = []
+    problems, heads = [], []
     for way in ways:
+        if tables and way.label == " " and not is_workbook:  # spaces separate if nothing else does
+            break
         try:
-            heads.append(head := list(islice(way.rows, HEAD)))
+            heads.append(head := list(islice(filled(way.rows), HEAD)))
         except TableError as problem:
             problems.append(problem)
             continue
-        if header := find_header(head, year_name):
+        if header := find_header(head, period_name):
             tables.append((way, head, header))
     if problems and (is_workbook or all(way.label == " " for way, _, _ in tables)):
         raise problems[0]
@@ -98,127 +109,122 @@ def _locate(
     if not tables:
         raise TableError(
             f"{path}: found no header with years under it or across it. The table needs a row of "
-            f"headings, one of them {year_name or 'year'!r}, over rows with years such as 2013"
+            f"headings, one of them {period_name or 'year'!r}, over rows with years such as 2013. "
+            'If the periods have another heading, name it: columns={"year": ...}'
         )
+    if is_workbook:  # a sheet of remarks may have a Date, but then no dates under it
+        tables = [t for t in tables if t[2].evidence != Evidence.NOTE] or tables
     if is_workbook and len(tables) > 1:
         names = ", ".join(repr(way.label) for way, _, _ in tables)
         raise TableError(f"{path}: the sheets {names} each hold a table; choose one with sheet=")
-    way, head, header = max(tables, key=lambda t: (t[0].label != " ", t[2].certainty))
-    place = f"{path}, sheet {way.label!r}" if is_workbook else str(path)
-    return [*head, *way.rows], header, place, notes
+    way, head, header = max(tables, key=lambda table: table[2].evidence)
+    for note in notes:
+        report.note(note)
+    return way, head, header, f"{path}, sheet {way.label!r}" if is_workbook else str(path)
 
 
-def _years(cells: list[Cell]) -> list[int]:
-    seen: dict[int, Cell] = {}
-    for cell in cells:
-        year = year_of(cell.value)
-        if year is None:
-            raise TableError(
-                f"{cell}: {shorten(label(cell.value))!r} is not a year. Write 2013, 2013/14 or a "
-                "date with all four digits; head a row of sums Total and a remark Note:, "
-                "and keep one table to a file or sheet"
+def _table(
+    series: list[Series],
+    wanted: Mapping[str, str],
+    size: int | None,
+    decimal: str | None,
+    report: Report,
+) -> pd.DataFrame:
+    chosen = _asked_for(series, wanted) if wanted else dict(_all_numeric(series, report))
+    for name, own in list(chosen.items()):
+        if cannot_be_added(own, size):
+            problem = f"{own.rate or own.names[0]!r} is a rate or a level, and cannot be added up"
+            if wanted:
+                raise TableError(
+                    f"{problem}. Keep the table's own period=, or leave the column out"
+                )
+            report.warn(f"Column {problem}; it was left out.")
+            del chosen[name]
+    if not chosen:
+        raise TableError("the table has no column of numbers that can be read")
+    read = NumberReader(chosen.values(), decimal)
+    numbers = {name: read(own) for name, own in chosen.items()}
+    for name, own in chosen.items():
+        check_totals(name, own, numbers[name], report)
+    for own in (own for own in series if own.parts is not None and not wanted):
+        _leave_sum(own, read, report)
+    table = by_period(chosen, numbers, size or 12, report)
+    values = table.to_numpy()
+    whole = ((values % 1 == 0) & (values < 2**53)).all(axis=0)
+    table = pd.concat([table.loc[:, whole].astype("int64"), table.loc[:, ~whole]], axis=1)
+    table = table[list(chosen)]
+    if {"cases", *OUTCOMES} <= set(table):
+        sums = table[list(OUTCOMES)].sum(axis=1, skipna=False)
+        for year, cases in table["cases"][(sums - table["cases"]).abs() > 1e-9].items():
+            report.warn(
+                f"In {year:g} the outcomes add up to {sums[year]:g}, but there are {cases:g} cases."
             )
-        if year in seen:
-            monthly = label(cell.value) != label(seen[year].value)
-            problem = "has several dates" if monthly else "stands twice"
-            raise TableError(
-                f"{cell}: the year {year} {problem} (also in {seen[year]}). Correct the year; or, "
-                "if these are monthly or quarterly rows, add them up to one row a year"
-            )
-        seen[year] = cell
-    if not seen:
-        raise TableError("the table has no rows of data")
-    return list(seen)
+    rates = {own.rate: table[name].dropna().tolist() for name, own in chosen.items() if own.rate}
+    table.attrs = {"rates": rates} | (
+        {"period": "month" if size == 1 else "quarter"} if size in (1, 3) else {}
+    )
+    return table
 
 
-def _chosen(table: Table, wanted: Mapping[str, str]) -> dict[str, Series]:
+def _asked_for(series: list[Series], wanted: Mapping[str, str]) -> dict[str, Series]:
     chosen = {}
     for name, heading in wanted.items():
-        matches = [s for s in table.series if _name(heading) in map(_name, s.names)]
+        matches = (
+            [s for s in series if column_name(heading) == column_name(s.names[0])]
+            or [s for s in series if column_name(heading) in map(column_name, s.names)]
+            or [s for s in series if words(heading) in map(words, s.names[:3]) and s.names[1:]]
+        )
         if not matches:
-            known = [name for series in table.series for name in series.names if name]
+            known = dict.fromkeys(name for own in series for name in own.names if name)
             raise TableError(f"there is no column {heading!r}. {nearest(heading, known)}")
         if len(matches) > 1:
-            raise TableError(f"{matches[1].cells[0]}: {heading!r} stands twice; rename one")
+            names = list(dict.fromkeys(repr(own.names[0]) for own in matches))
+            problem = f"stands twice. {matches[0].advice or 'Rename one'}"
+            if len(names) > 1:
+                problem = (
+                    "is shared by several columns, as under a two-row header. Ask for one of "
+                    + shorten(", ".join(names), 300)
+                )
+            raise TableError(f"{matches[1].cell(0)}: {heading!r} {problem}")
         chosen[name] = matches[0]
     return chosen
 
 
-def _name(heading: str) -> str:
-    return _LONG_NAMES.get(label(heading), label(heading))
-
-
-def _all_numeric(table: Table) -> dict[str, Series]:
-    chosen: dict[str, Series] = {}
-    for series in table.series:
-        name, values = _name(series.names[0]), [cell.value for cell in series.cells]
-        numeric, filled = any(map(numbers_in, values)), not all(map(is_missing, values))
-        digits = any(re.match(r"[=<>~]?\W?\d|=", label(value)) for value in values)
-        counter = [label(v) for v in values] in (
-            [str(n + first) for n in range(len(values))] for first in (0, 1)
-        )
-        if not name and numeric and not counter:
-            raise TableError(f"{series.cells[0]}: these numbers have no heading; give them one")
-        text = filled and not (numeric or digits) and name not in ("cases", *OUTCOMES)
-        if not name or text or _REMARKS.fullmatch(name):
-            what = "row numbers" if counter else "text"
-            table.notes += [f"Column {series.cells[0].column} was left out ({what})."] * filled
-        elif name in chosen:
-            raise TableError(f"{series.cells[0]}: {name!r} stands twice; rename or remove one")
+def _all_numeric(series: list[Series], report: Report) -> Iterator[tuple[str, Series]]:
+    seen = set()
+    for own in (own for own in series if own.parts is None):
+        name, values, column = column_name(own.names[0]), own.values, own.cell(0).column
+        numeric = any(map(numbers_in, values))
+        texts = [] if numeric else [label(value) for value in values if not is_missing(value)]
+        garbled = any(re.match(r"[=<>~]?\W?\d|=", text) for text in texts)
+        if not name and is_counter(values):
+            report.note(f"Column {column} was left out (row numbers).")
+        elif not name and numeric:
+            raise TableError(f"{own.cell(0)}: these numbers have no heading; give them one")
+        elif (
+            not name
+            or is_remarks(name)
+            or (texts and not garbled and name not in ("cases", *OUTCOMES))
+        ):
+            quoted = len(set(texts)) > 1 and all(re.search(r"(^|\s)\d", text) for text in texts)
+            if quoted and not is_remarks(name):
+                report.warn(f"Column {column} was left out (text), though it has figures in it.")
+            elif numeric or texts:
+                report.leave_column(column, "text", values)
+        elif name in seen:
+            advice = own.advice or "Rename or remove one"
+            raise TableError(f"{own.cell(0)}: {name!r} stands twice. {advice}")
         else:
-            chosen[name] = series
-    if not chosen:
-        raise TableError("the table has no column of numbers")
-    return chosen
+            seen.add(name)
+            yield name, own
 
 
-def _decimal_marks(cells: list[Cell]) -> set[str]:
-    """The decimal marks that some cell can only be read with, such as "," for 12,5."""
-    readings = (numbers_in(cell.value) for cell in cells)
-    return {next(iter(found)) for found in readings if len(found) == 1}
-
-
-def _numbers(cells: list[Cell], decimal: str | None, in_table: set[str]) -> list[float]:
-    in_column, values = _decimal_marks(cells), []
-    for cell in cells:
-        found, shown = numbers_in(cell.value), shorten(str(cell.value))
-        if is_missing(cell.value):
-            values.append(np.nan)
-            continue
-        if not found or (decimal and decimal not in found):
-            raise TableError(
-                f"{cell}: {shown!r} is not a number. Correct it, or leave it empty if it is "
-                "unknown; to pass over the whole column, name the others in columns="
-            )
-        mark = decimal or next(iter(found))
-        if not decimal and len(set(found.values())) > 1:
-            # 1,259 is a thousand unless the table has decimal commas; 1.259 needs a witness.
-            witnesses = (in_column or in_table) if "." in shown else in_table - {"."}
-            if len(witnesses) != ("." in shown):
-                raise TableError(
-                    f"{cell}: {shown!r} could be {found['.']:g} or {found[',']:g}. "
-                    'Say which mark begins the decimals: decimal="." or decimal=","'
-                )
-            mark = next(iter(witnesses), ".")
-        if found[mark] < 0:
-            raise TableError(f"{cell}: {shown} is negative; correct it, or leave it empty")
-        values.append(found[mark])
-    return values
-
-
-def _sums_that_fail(table: pd.DataFrame, chosen: Mapping[str, Series]) -> list[str]:
-    doubts = []
-    if {"cases", *OUTCOMES} <= set(table):
-        sums = table[list(OUTCOMES)].sum(axis=1, skipna=False)
-        doubts += [
-            f"In {year} the outcomes add up to {sums[year]:g}, but there are {cases:g} cases."
-            for year, cases in table["cases"].items()
-            if abs(sums[year] - cases) > 1e-9
-        ]
-    for name, series in chosen.items():
-        stated = numbers_in(series.total.value).values() if series.total else ()
-        if stated and not np.isclose(table[name].sum(), list(stated), rtol=1e-9).any():
-            doubts.append(
-                f"The rows of {name} add up to {table[name].sum():g}, not the total given."
-            )
-    return doubts
+def _leave_sum(total: Series, read: NumberReader, report: Report) -> None:
+    """Leave out a row of sums, with a warning unless the rows kept add up to it."""
+    stated = read(total)
+    sums = np.nansum(
+        [read(part) for part in total.parts or () if any(map(numbers_in, part.values))], axis=0
+    )
+    agrees = (np.isclose(sums, stated, rtol=1e-9) | np.isnan(stated)).all()
+    why = "a total" if agrees else "a total that the other rows do not add up to"
+    report.leave_row((total.cell(0).row, [total.names[0], *total.values]), why, bool(agrees))

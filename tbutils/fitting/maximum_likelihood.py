@@ -1,4 +1,4 @@
-"""Fit a model to a yearly table by maximum likelihood."""
+"""Fit a model to a table by maximum likelihood."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,7 @@ def fit(
 ) -> "Fit":
     """Estimate the `free` parameters and initial states, such as ["beta", "E(0)"].
 
-    observe: for each column, a flow counted over the row's year ("E -> I") or a level ("I").
+    observe: for each column, a flow counted over the row's period ("E -> I") or a level ("I").
     likelihood: "negative_binomial", "poisson" or "least_squares".
     bounds: (low, high) for free values, within the natural 0-inf or 0-1.
     tie: values that follow the others, in order: {"S(0)": "50000 - E - I"}.

@@ -1,13 +1,15 @@
 """Tie the columns of a table to a model: what each row should show, for any values."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import sympy as sp
 
-from ..cases.reading import OUTCOMES
-from ..errors import ModelError, TableError, nearest
+from ..cases.headings import OUTCOMES
+from ..cases.periods import MONTHS_IN
+from ..errors import FitWarning, ModelError, TableError, nearest
 from ..model import Model
 from ..model.compiled_rates import Array
 from ..model.observables import Observable, observable, with_counters
@@ -43,7 +45,7 @@ class Observations:
             raise TableError(
                 f"the table is by year, and the model's rates are by {model.time_unit}"
             )
-        self.origin = self.table.index[0]
+        self.origin, self.period = self.table.index[0], row_length(self.table)
         self.split = self._find_split(table) if split is None else self._checked_split(split)
         self.parts = self.scatter(self.table)
         counted = [item.formula for item in self.items if item.flows]
@@ -66,10 +68,17 @@ class Observations:
             parts.append(Shares(values, [place(n) for n in names], place(cases), complete))
         return parts
 
-    def expected(self, x0: Array, p: Array, years: Array, origin: float | None = None) -> Array:
-        """Shaped (set, year, column), from states at `origin`. Outcome columns hold shares."""
+    def expected(
+        self, x0: Array, p: Array, years: Array, origin: float | None = None, period: float = 0
+    ) -> Array:
+        """Shaped (set, row, column), from states at `origin`. Outcome columns hold shares.
+
+        Flows are counted for `period` from each of `years`: by default, for as long as a row lasts.
+        """
         times = years - (self.origin if origin is None else origin)
-        grid = np.unique(np.r_[0, times, times + 1 if self.is_flow.any() else []])
+        # Rounded, so that one month ends exactly where the next begins.
+        times, ends = times.round(10), (times + (period or self.period)).round(10)
+        grid = np.unique(np.r_[0, times, ends if self.is_flow.any() else []])
         size = len(self.model.compartments)
         start = np.zeros((len(p), len(self.system.states)))
         start[:, :size] = x0
@@ -81,7 +90,7 @@ class Observations:
             levels = self._levels(rows, np.repeat(p, len(times), axis=0))
             out[:, :, ~self.is_flow] = levels.reshape(len(p), len(times), -1)
         if self.is_flow.any():
-            totals = states[:, np.searchsorted(grid, times + 1), size:] - states[:, at, size:]
+            totals = states[:, np.searchsorted(grid, ends), size:] - states[:, at, size:]
             out[:, :, self.is_flow] = totals[:, :, : self.is_flow.sum()]
         out *= self.population
         for index, part in enumerate(self._shares, self.is_flow.sum()):
@@ -145,6 +154,24 @@ def _adds_up(table: pd.DataFrame, cases: str, outcomes: Sequence[str]) -> bool:
     return bool(len(rows) and len(outcomes) > 1 and (gaps <= 0.001 * rows[cases]).mean() > 0.5)
 
 
+def row_length(table: pd.DataFrame) -> float:
+    """How long a row lasts: one unit of time, or less if the rows are closer, as quarters are."""
+    said = MONTHS_IN.get(table.attrs.get("period", ""), 0) / 12
+    gaps = np.diff(table.index.to_numpy(float))
+    closest = min(float(gaps.min(initial=1)), 1.0)
+    closest = 1 / 12 if abs(12 * closest - 1) < 0.02 else closest
+    if said and said < closest + 1e-9 and not pd.api.types.is_integer_dtype(table.index):
+        if said < closest - 1e-9 and gaps.size:  # pandas keeps attrs when rows are added up
+            warnings.warn(
+                f"no two rows are neighbours, and each is taken for one {table.attrs['period']}, as "
+                'read. If you added them up since, say to what: table.attrs["period"] = "year"',
+                FitWarning,
+                stacklevel=4,
+            )
+        return said
+    return closest
+
+
 def checked_table(table: pd.DataFrame, names: Sequence[str], counts: bool) -> pd.DataFrame:
     """The named columns as numbers, in order of time, checked to suit the likelihood."""
     if not isinstance(table, pd.DataFrame):
@@ -160,6 +187,7 @@ def checked_table(table: pd.DataFrame, names: Sequence[str], counts: bool) -> pd
         raise TableError(f"{table.index[table.index.duplicated()][0]} stands twice in the table")
     given = table[list(names)].sort_index()
     numbers = given.apply(pd.to_numeric, errors="coerce").astype(float)
+    numbers.attrs = {"period": table.attrs["period"]} if "period" in table.attrs else {}
     for name in names:
         column = numbers[name]
         checks = [(given[name].notna() & ~np.isfinite(column), "is not a number")]

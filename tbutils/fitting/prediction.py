@@ -16,7 +16,7 @@ from ..model.compiled_rates import Array
 from ..simulation.trajectories import as_times, slots
 from .likelihoods import Shares
 from .objective import Objective
-from .observations import checked_table
+from .observations import checked_table, row_length
 
 _REPEATS = 4  # observations for each draw
 
@@ -65,6 +65,7 @@ class Predictor(ABC):
     def predict(self, years: ArrayLike | None = None, column: str | None = None) -> pd.DataFrame:
         """A column's `expected` value by year, and a 95% band (`low`, `high`) for its observation.
 
+        After a fit to quarters or months, each of `years` is the start of one: 2024, 2024.25.
         The band holds both the uncertainty of the estimates and the scatter of the counts.
         """
         data = self.objective.data
@@ -83,6 +84,8 @@ class Predictor(ABC):
         """The log predictive probability of other rows, such as held-out years. Higher is better."""
         data = self.objective.data
         rows = checked_table(table, data.names, counts=data.likelihood != "least_squares")
+        if (len(rows) > 1 or rows.attrs) and row_length(rows) < data.period - 1e-9:
+            raise TableError("these rows are shorter than those fitted: read both with one period=")
         expected = self.objective.expected(self._sample.z, self._not_before_start(rows.index))
         total = sum(
             part.log_density(part.means(expected), spread[:, None]).sum(axis=1)
@@ -104,7 +107,7 @@ class Predictor(ABC):
 
     def _not_before_start(self, years: ArrayLike) -> Array:
         times, origin = as_times(years), self.objective.data.origin
-        if times[0] < origin:
+        if times[0] < origin - 1e-10:
             raise TableError(f"{times[0]:g} is before the first fitted row, {origin}")
         return times
 

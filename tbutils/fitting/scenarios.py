@@ -29,10 +29,11 @@ def project(
     data, model = fit.objective.data, fit.model
     if factors and start is None:
         raise ValueError("say in which year the change begins: start=...")
-    start = data.origin if start is None else start
-    if not data.origin <= start <= until or (start - data.origin) % 1:
-        raise ValueError(f"start must be a year from {data.origin} to `until`, which is {until}")
-    years = np.arange(data.origin, until + 1)
+    first = data.origin if data.period == 1 else int(np.ceil(data.origin))  # of the whole years
+    start = first if start is None else start
+    if not first <= start <= until or (start - first) % 1:
+        raise ValueError(f"start must be a year from {first} to `until`, which is {until}")
+    years = np.arange(first, until + 1)
     x0, p = unpack(model, fit.draws) if draws else (model.x0[None], model.p[None])
     changed = p.copy()
     for name, factor in (factors or {}).items():
@@ -44,8 +45,8 @@ def project(
         changed[:, column] = np.minimum(factor * p[:, column], limits(model, name)[1])
     times = np.unique(np.array([0, start - data.origin], float))
     at_start = solve_many(model.structure.ode, x0, p, times, RTOL)[:, -1]
-    parts = [data.expected(x0, p, years[years < start])] if start > data.origin else []
-    parts.append(data.expected(np.maximum(at_start, 0), changed, years[years >= start], start))
+    parts = [data.expected(x0, p, years[years < start], period=1)] if start > first else []
+    parts.append(data.expected(np.maximum(at_start, 0), changed, years[years >= start], start, 1))
     values = data.as_counts(np.concatenate(parts, axis=1))[:, :, 0]
     if not np.isfinite(values).all():
         raise SolverError(f"the model cannot be solved to {until} under {dict(factors or {})}")

@@ -2,12 +2,13 @@
 
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..decoding import decode, read_bytes
-from ..errors import ModelError, nearest
+from ..errors import ModelError, ModelWarning, nearest, shorten
 from ..model.formula_parser import plain
 from ..model.model import Model, Note, numbers
 from ..model.model_text import blame, read_lines
@@ -29,28 +30,59 @@ _KEYS = {
     "compartments": dict,
 }
 _KINDS = {int: "a whole number", str: "text in quotes", list: "a [list]", dict: "a [table]"}
+_PLAIN_VALUE = r'(|\[.*|("")+.*|true|false|[-+]?(0|[1-9][\d_]*)(\.\d+)?([eE][-+]?\d+)?),?'
 # Strings and comments are matched only to be passed over: group 1 is a stretch of TOML syntax.
 _SYNTAX = re.compile(
     r'''""".*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\n])*"|'[^'\n]*'|#[^\n]*|([^"'#]+)''', re.S
 )
 
 
-def read_model(path: str | Path) -> Model:
-    """The model in a TOML file, with its units, meanings and sources."""
+def read_model(path: str | Path, *, encoding: str | None = None) -> Model:
+    """The model in a TOML file, with its units, meanings and sources.
+
+    `encoding` is needed only for a file in an old code page, which is otherwise guessed.
+    """
     content = read_bytes(Path(path), MAX_BYTES, ModelError)
     with blame(path):
         try:
-            text, _ = decode(content)
+            text, guess = decode(content, encoding)
+            if guess:
+                odd = next(line for line in text.split("\n") if not line.isascii())
+                warnings.warn(
+                    f"{path} is not UTF-8, and was read as {guess}: {shorten(odd.strip())}\nIf that "
+                    'looks wrong, save it as UTF-8, or give its code page: encoding="cp1251"',
+                    ModelWarning,
+                    stacklevel=2,
+                )
             # Greek keys and true minus signs, pasted from a PDF, are not TOML as they stand.
             text = _SYNTAX.sub(lambda match: plain(match[1]) if match[1] else match[0], text)
             return _build(tomllib.loads(text), text)
         except UnicodeError as error:
             raise ModelError(f"not a text file: {error}") from None
         except tomllib.TOMLDecodeError as error:
-            advice = '; use straight quotes (")' if re.search("[“”‘]", text) else ""
-            raise ModelError(f"not valid TOML: {error}{advice}") from None
+            raise ModelError(f"not valid TOML: {error}{_advice(text, str(error))}") from None
         except RecursionError:
             raise ModelError("not valid TOML: its brackets are nested too deep") from None
+
+
+def _advice(text: str, error: str) -> str:
+    """The line that TOML refuses, and what is likely to be wrong with it."""
+    lines, place = text.split("\n"), re.search(r"at line (\d+)", error)
+    line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    bare = _SYNTAX.sub(lambda match: match[1] or '""' * (match[0][0] != "#"), line)
+    given = re.findall(r"=\s*(.*?)\s*(?=,\s*\w+\s*=|}|$)", bare.partition("{")[2] or bare)
+    odd = next((v for v in given if not re.fullmatch(_PLAIN_VALUE, v)), None)
+    if re.search("[“”‘]", line) or (not place and re.search("[“”‘]", text)):
+        advice = '; use straight quotes (")'
+    elif "overwrite" in error or "twice" in error or "uplicate" in error:
+        advice = "; a name stands twice"
+    elif odd and re.search(r"\d", odd) and not re.match(r"[A-Za-z]{2}", odd):
+        advice = f"; {odd} must be one plain number, such as 0.5, 1000 or 1e-3, and not a formula"
+    elif odd:
+        advice = '; text goes in quotes ("), and a value is a plain number'
+    else:
+        advice = ""
+    return f"{advice}. The line is: {shorten(line.strip(), 100)}"
 
 
 def _build(file: dict[str, Any], text: str) -> Model:

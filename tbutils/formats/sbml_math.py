@@ -53,7 +53,9 @@ class MathReader:
         if kind == sbml.AST_NAME:
             if not node.getName().isidentifier():
                 raise ModelError(f"{node.getName()!r} is not a name")
-            return names.get(node.getName(), node.getName())
+            if node.getName() not in names:  # another reaction's local parameter is not this one's
+                raise ModelError(f"unknown symbol {node.getName()!r}: the file does not declare it")
+            return names[node.getName()]
         if kind == sbml.AST_FUNCTION_PIECEWISE:
             for value, condition in zip(children[::2], [*children[1::2], None], strict=False):
                 if condition is None or self._holds(condition, names):
@@ -97,6 +99,16 @@ class MathReader:
             ) from None
         self.switches |= {side for side in sides if side in self.constants}
         return holds
+
+
+def names_in(node: Any) -> list[str]:
+    """The names that a syntax tree uses."""
+    found, waiting = [], [node] if node else []
+    while waiting:
+        node = waiting.pop()
+        found += [node.getName()] if node.getType() == sbml.AST_NAME else []
+        waiting += [node.getChild(i) for i in range(node.getNumChildren())]
+    return found
 
 
 def to_tree(expr: sp.Expr) -> Any:

@@ -10,16 +10,23 @@ import libsbml as sbml
 import sympy as sp
 
 from ..decoding import decode, read_bytes
-from ..errors import ModelError
+from ..errors import ModelError, shorten
 from ..model import Model, Note
 from ..model.formula_parser import NAME, parse, tokens
 from ..model.model_text import blame, read_lines
 from ..model.structure import build_structure
-from .sbml_math import MathReader
+from .sbml_math import MathReader, names_in
 from .sbml_writing import NAMESPACE
 
 MAX_BYTES = 20_000_000
 _HARMLESS = ("l3v2extendedmath", "layout", "render")  # core mathematics, and pictures
+# Editors often write their drawings wrongly, so these go before the file is checked.
+_PICTURES = re.compile(
+    r"<((?:\w+:)?listOf(?:Layouts|(?:Global)?RenderInformation))\b[^<>]*?(?:/>|>.*?(?:</\1\s*>|\Z))"
+    r"""|\s(?:layout|render):(?:required|objectRole)\s*=\s*(?:"[^"]*"|'[^']*')"""
+    r"""|\sxmlns:\w+\s*=\s*["'][^"']*/level3/version\d/(?:layout|render)/version\d["']""",
+    re.S,
+)
 _SECONDS = {1: "second", 60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
 
 
@@ -72,11 +79,15 @@ def _open(content: bytes) -> Any:
         if (depth := depth + (-1 if closing else 0 if empty else 1)) > 500:
             raise ModelError("its elements are nested more than 500 deep")
     body = re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1)
+    body = _PICTURES.sub(lambda match: "\n" * match[0].count("\n"), body)
     document = sbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     for index in range(document.getNumErrors()):
         fault = document.getError(index)
         if fault.isError() or fault.isFatal():
-            raise ModelError(f"not valid SBML: line {fault.getLine()}: {fault.getShortMessage()}")
+            detail = shorten(fault.getMessage().strip().rpartition("\n")[2].strip(), 200)
+            raise ModelError(
+                f"not valid SBML: line {fault.getLine()}: {fault.getShortMessage()}. {detail}"
+            )
     if document.getModel() is None:
         raise ModelError("the file holds no SBML model")
     return document
@@ -92,7 +103,9 @@ def _refuse_the_unsupported(document: Any) -> None:
     found = {
         "events": [event.getId() or event.getName() or "unnamed" for event in model.events],
         "algebraic rules": [rule.getFormula() for rule in model.rules if rule.isAlgebraic()],
-        "constraints": [sbml.formulaToL3String(c.getMath()) for c in model.constraints],
+        "constraints": [
+            sbml.formulaToL3String(c.getMath()) for c in model.constraints if c.isSetMath()
+        ],
         "the packages": [name for name in packages if name not in _HARMLESS],
         "fast reactions": [r.getId() for r in model.reactions if r.isSetFast() and r.getFast()],
         "reactions without a rate": [r.getId() for r in model.reactions if not r.isSetKineticLaw()],
@@ -129,6 +142,11 @@ def _time_unit(model: Any) -> str:
     return "year" if 3.15e7 < seconds < 3.16e7 else _SECONDS.get(seconds, "time unit")
 
 
+def _stoichiometry(reference: Any) -> float:
+    count = reference.getStoichiometry()
+    return float((count if isfinite(count) else 1) / (reference.getDenominator() or 1))
+
+
 class _Reader:
     """Sorts a model's identifiers into compartments, parameters and definitions."""
 
@@ -151,13 +169,17 @@ class _Reader:
             {f.getId(): f for f in model.function_definitions},
             {name: value for name, value in numbers.items() if name not in changing},
         )
-        self.names = {name: f"({size!r})" for name, size in self.sizes.items()}
+        self.names = {name: name for name in numbers}
+        self.names |= {name: f"({size!r})" for name, size in self.sizes.items()}
+        for reaction in model.reactions:  # in a formula, a reference stands for its stoichiometry
+            named = (s for s in (*reaction.reactants, *reaction.products) if s.isSetId())
+            self.names |= {s.getId(): f"({_stoichiometry(s)!r})" for s in named}
+        self.reactions = [(r, self._rate(r, numbers)) for r in model.reactions]
         self.definitions = {
             n: self._text(n, r.getMath()) for n, r in rules.items() if r.isAssignment()
         }
         self.equations = {n: self._text(n, r.getMath()) for n, r in rules.items() if r.isRate()}
         formulas = {name: self._text(name, math) for name, math in assignments.items()}
-        self.reactions = [(r, self._rate(r, numbers)) for r in model.reactions]
         states = {*self.moving, *self.equations}
         for name, formula in list(
             self.definitions.items()
@@ -225,22 +247,31 @@ class _Reader:
         change: dict[str, float] = {}
         for way, references in ((-1, reaction.reactants), (1, reaction.products)):
             for reference in references:
-                name, count = reference.getSpecies(), reference.getStoichiometry()
-                volume = self._volume(self.model.getSpecies(name))
-                change[name] = (
-                    change.get(name, 0) + way * (count if isfinite(count) else 1) / volume
-                )
+                name = reference.getSpecies()
+                if (species := self.model.getSpecies(name)) is None:
+                    raise ModelError(f"{reaction.getId()}: there is no species {name!r}")
+                count = _stoichiometry(reference) / self._volume(species)
+                change[name] = change.get(name, 0) + way * count
         return {name: count for name, count in change.items() if count and name in self.moving}
 
-    def _rate(self, reaction: Any, numbers: dict[str, float]) -> str:
-        law, local = reaction.getKineticLaw(), {}
+    def _rate(self, reaction: Any, numbers: dict[str, float], trail: tuple[str, ...] = ()) -> str:
+        """The reaction's rate, for which its own name stands in other formulas."""
+        own, law, local = reaction.getId(), reaction.getKineticLaw(), {}
+        if own in trail or len(trail) > 50:
+            raise ModelError(f"circular definition: {' needs '.join((*trail, own))}")
+        if own and own in self.names:
+            return str(self.names[own])
         for index in range(law.getNumParameters()):
             parameter = law.getParameter(index)
             name = parameter.getId()
             while name in numbers or name in self.sizes:
-                name = f"{name}_{reaction.getId()}"
+                name = f"{name}_{own}"
             local[parameter.getId()], numbers[name] = name, parameter.getValue()
-        return self._text(reaction.getId(), law.getMath(), local)
+        for name in names_in(law.getMath()):
+            if name not in local and (other := self.model.getReaction(name)):
+                self._rate(other, numbers, (*trail, own))
+        self.names[own] = self._text(own, law.getMath(), local)
+        return str(self.names[own])
 
     def _text(self, owner: str, math: Any, local: dict[str, str] | None = None) -> str:
         with blame(owner):

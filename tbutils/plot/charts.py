@@ -1,5 +1,6 @@
 """Figures of a model: curves, sensitivity, thresholds and bifurcations."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..analysis.r0 import r0, r0_many
 from ..analysis.sensitivity import threshold
 from ..model import Model, Note
 from ..simulation.trajectories import simulate, unpack
-from .style import COLOURS, GREY, Figure, figure, line_style, literal, styled, symbol
+from .style import COLOURS, GREY, Figure, figure, line_style, literal, styled, symbol, typeset
 
 
 def axis_label(model: Model, name: str) -> str:
@@ -46,17 +47,22 @@ def groups(model: Model) -> dict[str, list[str]]:
 def panel(ax: Axes | None, title: str) -> Axes:
     ax = figure()[1][0] if ax is None else ax
     if title:
-        ax.set_title(title)
+        ax.set_title(typeset(title))
     return ax
 
 
 def legend_below(ax: Axes, legend: bool = True) -> Any:
     """Put the legend under the panel, where it can cover nothing, and return the figure."""
-    labels = ax.get_legend_handles_labels()[1]
+    # Matplotlib passes over a label that begins with _, as it does those that it makes up itself.
+    usual = ax.get_legend_handles_labels()[0]
+    own = [line for line in ax.lines if re.match(r"_(?!child\d|nolegend)", str(line.get_label()))]
+    handles = [a for a in ax.get_children() if a in own or a in usual]
+    handles += [container for container in usual if container not in handles]
+    labels = [str(handle.get_label()) for handle in handles]
     made: Any = ax.get_figure()
     for rows in range(1, len(labels) + 1) if legend else ():
         place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.9}
-        box = ax.legend(ncols=-(-len(labels) // rows), columnspacing=1.2, **place)
+        box = ax.legend(handles, labels, ncols=-(-len(labels) // rows), columnspacing=1.2, **place)
         if box.get_window_extent().width <= 1.12 * ax.bbox.width:
             break
     return made
@@ -95,7 +101,7 @@ def curves(
     """
     ax, table = panel(ax, title), pd.DataFrame(table)
     for index, (name, column) in enumerate(table.items()):
-        label = symbol(name) if str(name).isidentifier() and len(name) < 5 else str(name)
+        label = symbol(name) if str(name).isidentifier() and len(name) < 5 else typeset(name)
         ax.plot(
             column, label=label, marker="o" if points else "", markersize=4, **line_style(index)
         )
@@ -105,7 +111,7 @@ def curves(
         ax.plot([], [], color=GREY, linewidth=0.9, label=literal(faint_label))
     if level is not None:
         ax.axhline(level, color=GREY, linewidth=1)
-    ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log" if log else "linear")
+    ax.set(xlabel=typeset(xlabel), ylabel=typeset(ylabel), yscale="log" if log else "linear")
     if log:
         plain_decades(ax.yaxis)
     if not log and table.min(axis=None) >= 0:

@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from ..cases.periods import MONTHS_IN
 from ..fitting.maximum_likelihood import Fit
 from ..fitting.profiles import CUTOFF
 from .charts import axis_label, legend_below, panel, whole_years
-from .style import COLOURS, GREY, Figure, figure, line_style, literal, styled
+from .style import COLOURS, GREY, Figure, figure, line_style, literal, styled, typeset
 
 
 @styled()
@@ -21,6 +22,8 @@ def fit(result: Fit, *, title: str = "") -> Figure:
         2, observed.shape[1], title=title, height=3.3 if observed.shape[1] == 1 else 2.5
     )
     xlabel = literal(observed.index.name or "time").capitalize()
+    months = round(12 * result.objective.data.period, 6)
+    each = next((f" a {unit}" for unit, n in MONTHS_IN.items() if n == months), " in each row")
     for name, left, right in zip(observed, axes[::2], axes[1::2], strict=True):
         band = result.predict(column=name)
         left.fill_between(
@@ -34,8 +37,8 @@ def fit(result: Fit, *, title: str = "") -> Figure:
         )
         left.plot(band["expected"], color=COLOURS[0], label="fitted")
         left.plot(observed[name], "o", color="black", markersize=5, label="observed")
-        yearly = result.objective.data.is_flow[observed.columns.get_loc(name)]
-        left.set(xlabel=xlabel, ylabel=literal(name).capitalize() + " a year" * int(yearly))
+        is_flow = result.objective.data.is_flow[observed.columns.get_loc(name)]
+        left.set(xlabel=xlabel, ylabel=literal(name).capitalize() + (each if is_flow else ""))
         left.set_ylim(bottom=min(0, observed[name].min()))
         right.axhline(0, color=GREY, linewidth=1)
         right.plot(residuals[name], "o", color="black", markersize=5)
@@ -97,7 +100,7 @@ def bands(
         ax.plot(observed, "o", color="black", markersize=4, label="observed")
     if target is not None:
         ax.plot(target, color="black", linewidth=1, label=literal(target.name or "target"))
-    ax.set(xlabel="Year", ylabel=ylabel)
+    ax.set(xlabel="Year", ylabel=typeset(ylabel))
     ax.set_yscale("log") if log else ax.set_ylim(bottom=0)
     whole_years(ax)
     return legend_below(ax)

@@ -1,6 +1,7 @@
 """One look for every figure: print-ready, colour-blind safe, and readable on a dark page."""
 
 import io
+import re
 from typing import Any
 
 import matplotlib as mpl
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as _Figure
+from matplotlib.mathtext import MathTextParser
 from PIL import Image
 
 from ..model.latex import name_latex
@@ -17,6 +19,8 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 GREY = "#666666"
 DPI = 130
+_DOLLARS = re.compile(r"\\\$|((?:(?<!\w)\$|\$(?=[\\_^]))(?![\s),\]])[^$]+(?<![\s\\])\$(?!\d))|\$")
+_PLAINLY_VALID = re.compile(r"\$[A-Za-z](_\d|_\{(\\mathrm\{[A-Za-z]+\}|[A-Za-z\d])\})?\$")
 
 STYLE: Any = {
     "figure.facecolor": "white",
@@ -90,7 +94,7 @@ def figure(
         FigureCanvasAgg(made)
         panels = list(made.subplots(rows, columns, squeeze=False).ravel())
         if title:
-            made.suptitle(title, x=0.01, ha="left", fontsize=11)
+            made.suptitle(typeset(title), x=0.01, ha="left", fontsize=11)
     return made, panels
 
 
@@ -107,3 +111,17 @@ def symbol(name: str) -> str:
 def literal(text: object) -> str:
     """A user's text, kept from being read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def typeset(text: object) -> str:
+    """A label in which $R_0$ is mathematics, and the dollars of US$ or $5 to $10 are dollars."""
+
+    def kept(match: re.Match[str]) -> str:
+        if match[1] and not _PLAINLY_VALID.fullmatch(match[1]):
+            try:
+                MathTextParser("path").parse(match[1])
+            except ValueError:
+                return literal(match[1])
+        return match[1] or r"\$"
+
+    return _DOLLARS.sub(kept, str(text))

@@ -1,4 +1,5 @@
 import datetime
+import re
 import zipfile
 
 import numpy as np
@@ -10,21 +11,13 @@ from conftest import ROOT, outside
 import tbutils as tb
 from tbutils.cases import sheets
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 CLEAN = "year,cases,deaths\n2013,1259,3\n2014,1288,2\n2015,1975,14\n"
 EXPECTED = pd.DataFrame(
     {"cases": [1259, 1288, 1975], "deaths": [3, 2, 14]}, pd.Index([2013, 2014, 2015], name="year")
 )
 SEMI = CLEAN.replace(",", ";")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reader(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return tb.read_cases(path, **options)
-
-    return reader
 
 
 def with_years(*years):
@@ -57,7 +50,7 @@ SAME = {
     "fiscal years": with_years("2013/14", "2014-15", "FY 2015/2016"),
     "dates": with_years("2013-12-31", "31/12/2014", "Dec 31, 2015"),
     "floats": with_years("2013.0", "'2014", '"=""2015"""'),
-    "row numbers and remarks": ",year,cases,deaths,notes\n0,2013,1259,3,\n1,2014,1288,2,see 4\n2,2015,1975,14,7\n",
+    "row numbers and remarks": ",year,cases,deaths,notes\n0,2013,1259,3,\n1,2014,1288,2,see 4\n2,2015,1975,14,late\n",
     "a row of units": CLEAN.replace("\n2013", "\n,people,people\n2013"),
 }  # fmt: skip
 
@@ -261,3 +254,44 @@ def test_the_world_bank_file():
     ours = tb.read_cases(path, country="Ethiopia").iloc[:, 0]
     assert list(ours.index) == list(range(1960, 2018))
     assert ours.tolist() == pytest.approx(theirs.tolist(), nan_ok=True)
+
+
+def rewritten(path, old, new):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    assert old in parts["xl/worksheets/sheet2.xml"]
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content.replace(old, new) if "sheet2" in name else content)
+    return path
+
+
+def test_a_formula_whose_result_is_empty_is_missing(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", Data=[["Year", "Cases"], [2013, 5], [2014, '=IF(1,"",2)']])
+    table = tb.read_cases(rewritten(path, b'<c r="B3">', b'<c r="B3" t="str">'))
+    assert table.cases.dropna().to_dict() == {2013: 5}
+    assert list(table.index) == [2013, 2014]
+
+
+def test_openpyxl_keeps_its_warnings_to_itself(tmp_path):
+    extension = b'<extLst><ext uri="{CCE6A557-97BC-4B89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
+    path = rewritten(workbook(tmp_path / "a.xlsx", Data=ROWS), b"</worksheet>", extension)
+    with pytest.warns(UserWarning, match="Data Validation"):
+        openpyxl.load_workbook(path)
+    pd.testing.assert_frame_equal(tb.read_cases(path), EXPECTED)
+
+
+def test_more_real_exports():
+    options = {"country": "ETH", "where": {"age_group": "all", "sex": "a", "risk_factor": "all"}}
+    ages = outside("tables/TB_burden_age_sex_2025-09-23.csv")
+    assert tb.read_cases(ages, **options).best.to_dict() == {2023: 188_000}
+    with pytest.raises(ValueError, match=re.escape(f"where={options['where']}")):
+        tb.read_cases(ages, country="ETH")
+    states = tb.read_cases(outside("tables/cdc_tuberculosis.csv"), country="Alabama")
+    assert states["no. of tb cases"].tolist() == [87, 72, 92]
+    with pytest.warns(tb.TableWarning, match="only a part of 2024"):
+        india = tb.read_cases(outside("tables/india_parliament_answer.csv"))
+    assert india["tb cases"].dropna().tolist() == [2_135_830, 2_422_121, 2_552_257]
+    with pytest.warns(tb.TableWarning, match="only a part of"):
+        malawi = tb.read_cases(outside("tables/dhis2_monthly_export.csv"), period="year").iloc[:, 0]
+    assert (malawi[2015], list(malawi.index[malawi.isna()])) == (41_439, [2017, 2019, 2020])

@@ -1,5 +1,7 @@
 """Model files as people save and paste them."""
 
+import re
+
 import pytest
 from conftest import ROOT
 
@@ -32,6 +34,7 @@ def pasted(text):
     ],
     ids=range(9),
 )
+@pytest.mark.filterwarnings("ignore:.*read as cp1252")
 def test_model_files_as_saved_and_pasted(tmp_path, otoo, content):
     (tmp_path / "m.toml").write_bytes(content)
     model = tb.read_model(tmp_path / "m.toml")
@@ -65,3 +68,23 @@ def test_a_missing_file_is_both_kinds_of_error(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"none\.toml") as caught:
         tb.read_model(tmp_path / "none.toml")
     assert isinstance(caught.value, ValueError)
+
+
+@pytest.mark.parametrize("value", ["1/70", "0,5", "1,000", ".5", "10^-3", "5%"])
+@pytest.mark.parametrize("line", ["g = {}", 'g = {{ value = {}, unit = "1/year" }}'])
+def test_a_value_must_be_a_plain_number(tmp_path, line, value):
+    (tmp_path / "m.toml").write_text(
+        f'format = 1\nflows = "I -> : g*I"\n[parameters]\n{line.format(value)}\n'
+    )
+    with pytest.raises(ValueError, match=re.escape(f"{value} must be one plain number")) as caught:
+        tb.read_model(tmp_path / "m.toml")
+    assert str(caught.value).endswith(line.format(value))
+
+
+def test_a_guessed_code_page_is_told_and_can_be_given(tmp_path):
+    (tmp_path / "m.toml").write_bytes(
+        re.sub(r"(?m)^name = .*", 'name = "Модель"', OTOO).encode("cp1251")
+    )
+    with pytest.warns(tb.ModelWarning, match="not UTF-8.*name = "):
+        tb.read_model(tmp_path / "m.toml")
+    assert tb.read_model(tmp_path / "m.toml", encoding="cp1251").name == "Модель"

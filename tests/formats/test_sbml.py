@@ -180,3 +180,64 @@ def test_biomodels(name, infected, expected):
 def test_biomodels_events_are_refused_by_name():
     with pytest.raises(ValueError, match=r"events \(Day_4, Day_12"):
         tb.read_sbml(outside("sbml/BIOMD0000000955_Giordano2020.xml"), infected=["Infected"])
+
+
+def decay(*reactions, level="level3/version2/core", top="", extra=""):
+    """I starts at 100. Each reaction is (attributes of its reactant, formula, local parameters)."""
+    three = "3" in level
+    text = "".join(
+        f'<reaction id="r{n}" reversible="false"><listOfReactants><speciesReference species="I" {more} '
+        + 'constant="true"' * three
+        + f'/></listOfReactants><kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML">{math}</math>'
+        + f'<listOfLocalParameters><localParameter id="n" value="{local}"/></listOfLocalParameters>'
+        * bool(local)
+        + "</kineticLaw></reaction>"
+        for n, (more, math, local) in enumerate(reactions)
+    )
+    return (
+        f'<sbml xmlns="http://www.sbml.org/sbml/{level}" level="{level[5]}" version="{level[14]}" {top}><model>'
+        '<listOfCompartments><compartment id="c" size="1" constant="true"/></listOfCompartments>'
+        '<listOfSpecies><species id="I" compartment="c" initialAmount="100" hasOnlySubstanceUnits="true" '
+        f'boundaryCondition="false" constant="false"/></listOfSpecies>{extra}'
+        f"<listOfReactions>{text}</listOfReactions></model></sbml>"
+    )
+
+
+ONE, LAYOUT = (
+    ('stoichiometry="1"', "<cn>1</cn>", 0),
+    "http://www.sbml.org/sbml/level3/version1/layout/version1",
+)
+HALF = """<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"><model name="m">
+<listOfCompartments><compartment name="c"/></listOfCompartments>
+<listOfSpecies><species name="I" compartment="c" initialAmount="100"/></listOfSpecies>
+<listOfReactions><reaction name="r"><listOfReactants><speciesReference species="I" stoichiometry="3" denominator="4"/>
+</listOfReactants><kineticLaw formula="8"/></reaction></listOfReactions></model></sbml>"""
+
+
+@pytest.mark.parametrize(
+    ("text", "left"),
+    [
+        (decay(('id="n" stoichiometry="2"', "<ci>n</ci>", 0), (ONE[0], "<ci>n</ci>", 7)), 100 - 2 * 2 - 7),
+        (decay((ONE[0], "<ci>r1</ci>", 0), (ONE[0], "<ci>n</ci>", 7)), 100 - 7 - 7),
+        (HALF, 94),
+        (decay(ONE, extra="<listOfConstraints><constraint/></listOfConstraints>"), 99),
+        (decay(ONE, level="level2/version4", top=f'layout:required="false" xmlns:layout="{LAYOUT}"'), 99),
+        (decay(ONE, top=f'xmlns:layout="{LAYOUT}" layout:required="false"',
+               extra='<layout:listOfLayouts><layout:layout wrong="1"/></layout:listOfLayouts>'), 99),
+    ],
+    ids=["stoichiometry's name", "reaction's name", "denominator", "empty constraint", "layout", "bad layout"],
+)  # fmt: skip
+def test_rarer_forms_of_sbml(tmp_path, text, left):
+    (tmp_path / "m.xml").write_text(text)
+    assert tb.simulate(tb.read_sbml(tmp_path / "m.xml"), [0, 1]).I.iloc[-1] == pytest.approx(left)
+
+
+@pytest.mark.parametrize(
+    ("reactions", "message"),
+    [([(ONE[0], "<ci>n</ci>", 0), (ONE[0], "<ci>n</ci>", 7)], "r0: unknown symbol 'n'"),
+     ([(ONE[0], "<ci>r1</ci>", 0), (ONE[0], "<ci>r0</ci>", 0)], "circular")],
+)  # fmt: skip
+def test_a_name_is_never_borrowed_from_another_reaction(tmp_path, reactions, message):
+    (tmp_path / "m.xml").write_text(decay(*reactions))
+    with pytest.raises(ValueError, match=message):
+        tb.read_sbml(tmp_path / "m.xml")

@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from pytest import approx
@@ -138,3 +139,16 @@ def test_a_diagram_of_equations_keeps_the_named_force_and_rates_per_head():
     for force, label in (("lambda_T", r"$\lambda_{T}$"), ("b*I/(S + I)", r"$\dfrac{b I}{S + I}$")):
         model = tb.Model.from_equations(text.format(force), infected=["I"])
         assert label in [text.get_text() for text in tb.plot.diagram(model).axes[0].texts]
+
+
+@pytest.mark.parametrize(
+    "heading", ["US$ spent, % of US$ budget", "$5 to $10", "_other cases", "in $, and $", "$a%b$"]
+)
+def test_a_heading_is_drawn_as_typed(heading):
+    table = pd.DataFrame({"cases": [4, 3], heading: [1, 2]})
+    made = plot.curves(table, title=heading, ylabel=heading)
+    assert made.png()
+    assert [text.get_text() for text in made.axes[0].get_legend().texts] == [
+        "cases",
+        heading.replace("$", r"\$"),
+    ]
