@@ -60,6 +60,6 @@ if __name__ == "__main__":
             runs = [
                 [fresh.submit(measured, path, o).result() for o in (options, None)] for _ in "123"
             ]
-            seconds, memory = np.median([np.divide(*pair) for pair in runs], axis=0)
+            seconds, memory = np.median([np.divide(a, b) for a, b in runs], axis=0)
             size = path.stat().st_size / 1e6
             print(f"{make.__name__:12}{size:.0f} MB: time {seconds:.1f}, peak memory {memory:.1f}")
