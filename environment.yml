@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - charset-normalizer>=3.3
+  - emcee>=3.1.5
   - ipykernel>=6.29
   - ipython>=8.20
   - ipywidgets>=8.1

@@ -35,6 +35,7 @@ from .errors import (
     TableWarning,
 )
 from .fitting import Fit, fit
+from .fitting.posterior import Posterior, calibrate
 from .fitting.scenarios import project
 from .formats.model_file import read_model
 from .formats.sbml_reading import read_sbml
@@ -55,6 +56,7 @@ __all__ = [
     "ModelError",
     "ModelWarning",
     "NoClosedForm",
+    "Posterior",
     "SolverError",
     "TableError",
     "TableWarning",
@@ -62,6 +64,7 @@ __all__ = [
     "always_positive",
     "bifurcation",
     "boundary_rates",
+    "calibrate",
     "characteristic_factors",
     "disease_free_formula",
     "disease_free_state",

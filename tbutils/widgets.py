@@ -252,7 +252,8 @@ def explore(
         run = simulate(changed, grid, quiet=True)
         tables = {title: run[list(group)].rename(columns=symbol) for title, group in shown.items()}
         below = "".join(f" {name} goes negative." for name in run if run[name].min() < 0)
-        return View(tables, describe_stability(changed) + below)
+        when = f"If the rates of {grid[-1]:g} stayed: " * model.structure.changes
+        return View(tables, when + describe_stability(changed.at(grid[-1])) + below)
 
     return Explorer(view, sliders, charts.time_label(model), charts.population_label(model))
 

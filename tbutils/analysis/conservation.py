@@ -25,7 +25,8 @@ class Terms:
         They are kept apart because in (beta - gamma)*I they cancel just where it matters.
         """
         size = len(self.shapes.states)
-        return self._coefficients(np.zeros(size), p).reshape(-1, size).T
+        flat = self._coefficients(np.zeros(size), p)
+        return flat.reshape(*p.shape[:-1], -1, size).swapaxes(-1, -2)
 
     def coefficients(self, p: Array) -> Array:
         """Shaped (compartment, term)."""

@@ -119,8 +119,8 @@ class Path:
         point = guess
         for _ in range(rounds):
             z = point[None, :-1]
-            residual, jacobian = self.face.balance(z, self.vector(point[-1]))
-            shifted, _ = self.face.balance(z, self.vector(point[-1] + 1e-7))
+            residual, jacobian = self.face.balance(z, self.face.rows(self.vector(point[-1])))
+            shifted, _ = self.face.balance(z, self.face.rows(self.vector(point[-1] + 1e-7)))
             if not all(np.isfinite(part).all() for part in (residual, shifted, jacobian)):
                 return None
             matrix = np.vstack([np.c_[jacobian[0], (shifted - residual)[0] / 1e-7], along])

@@ -107,6 +107,7 @@ def newton_steps(jacobian: Array, residual: Array) -> Array:
 @lru_cache(maxsize=64)
 def find_disease_free(model: Model) -> DiseaseFree:
     """Solve for the disease-free state, or say why the model has none."""
+    model.structure.require_constant()
     structure, p = model.structure, model.p
     if not model.infected:
         raise ModelError('declare the infected compartments, as in infected=["E", "I"]')

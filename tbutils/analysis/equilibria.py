@@ -21,6 +21,7 @@ from .disease_free import newton_steps, resting_state
 from .population import reachable
 
 MAX_FACES = 300
+Rows = tuple[Array, Array, Array]
 
 
 def equilibria(model: Model, *, starts: int = 120) -> pd.DataFrame:
@@ -66,6 +67,7 @@ class StateSpace:
     """A model's equations at its values, with its conserved totals and without its tallies."""
 
     def __init__(self, model: Model) -> None:
+        model.structure.require_constant()
         self.model, self.terms = model, terms_of(model.structure)
         self.coefficients = self.terms.coefficients(model.p)
         weights = laws_of(self.coefficients).weights
@@ -160,6 +162,7 @@ class Face:
         weights = space.laws.weights[:, filled[space.live]]
         self.possible = not space.totals[~weights.any(axis=1)].any()
         self.weights, self.totals = weights[weights.any(axis=1)], space.totals[weights.any(axis=1)]
+        self._laws = space.laws.weights[weights.any(axis=1)]
         self._table = space.terms.gains_and_losses(space.model.p)[filled]
 
     def states(self, z: Array) -> Array:
@@ -168,21 +171,24 @@ class Face:
         x[:, self.filled] = np.exp(z)
         return x
 
-    def balance(self, z: Array, p: Array | None = None) -> tuple[Array, Array]:
+    def rows(self, p: Array, x0: Array | None = None) -> Rows:
+        """What `balance` needs for other values: one set, or one for each z with its initial state."""
+        space = self.space
+        due = self.totals if x0 is None else x0[:, space.live] @ self._laws.T
+        return p, space.terms.gains_and_losses(p)[..., self.filled, :], due
+
+    def balance(self, z: Array, rows: Rows | None = None) -> tuple[Array, Array]:
         """For a stack of z: log(inflow / outflow) of each compartment, then log(total / its due)
-        for each conserved total; and the Jacobian of these in z."""
+        for each conserved total; and the Jacobian of these in z. `rows` replaces the model's values."""
         terms, x = self.space.terms, self.states(z)
-        table = self._table if p is None else terms.gains_and_losses(p)[self.filled]
-        p = self.space.model.p if p is None else p
+        p, table, due = rows or (self.space.model.p, self._table, self.totals)
         shapes, held = terms.shapes(x, p), x[:, self.filled]
         with np.errstate(all="ignore"):
             slopes = terms.shapes.jacobian(x, p)[:, :, self.filled] * held[:, None, :]
             flows = _log_ratio(table, np.tile(shapes, 2), np.tile(slopes, (2, 1)), 0.0)
             if not self.totals.size:
                 return flows
-            totals = _log_ratio(
-                self.weights, held, held[:, None, :] * np.eye(z.shape[1]), self.totals
-            )
+            totals = _log_ratio(self.weights, held, held[:, None, :] * np.eye(z.shape[1]), due)
         return np.hstack([flows[0], totals[0]]), np.hstack([flows[1], totals[1]])
 
     def search(self, scale: float, starts: int, rng: np.random.Generator) -> Array:
@@ -216,7 +222,7 @@ class Face:
                 break
             if singular is None:
                 singular = np.linalg.matrix_rank(jacobian[:4], rtol=1e-13).max() < z.shape[1]
-            step = _steps(jacobian, residual, singular)
+            step = least_squares_steps(jacobian, residual, singular)
             longest = np.abs(step).max(axis=1)
             step /= np.maximum(1, longest / 4)[:, None]
             z, swings = z - step, swings + ((longest > 1) & ((step * last).sum(axis=1) < 0))
@@ -231,7 +237,8 @@ class Face:
         return np.concatenate(done)
 
 
-def _steps(jacobian: Array, residual: Array, singular: bool) -> Array:
+def least_squares_steps(jacobian: Array, residual: Array, singular: bool = False) -> Array:
+    """Newton's step for each of a stack of systems, which may repeat some equations."""
     if singular:
         return (np.linalg.pinv(jacobian, rtol=1e-11) @ residual[..., None])[..., 0]
     if jacobian.shape[1] > jacobian.shape[2]:  # conserved totals repeat the other equations

@@ -1,5 +1,6 @@
 """How an outcome answers to many parameters that vary at once, over whole ranges."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..errors import ModelError
+from ..errors import ModelError, ModelWarning
 from ..model import Model
 from ..model.compiled_rates import Array
 from ..model.observables import observable, with_counters
@@ -38,12 +39,14 @@ def prcc(
     time: float | Sequence[float] | None = None,
     n: int = 2000,
     seed: int = 0,
+    start: float = 0,
 ) -> pd.DataFrame:
     """Partial rank correlations with the outcome over a Latin hypercube, with 95% intervals.
 
     The outcome is "R0", a level ("I") at `time`, a flow ("E -> I") counted up to `time`, or a
     function from a DataFrame of draws to one number a row. PRCC supposes that it is monotonic.
-    With a list of times, the rows are indexed by time and then by parameter.
+    With a list of times, the rows are indexed by time and then by parameter. The initial state
+    stands at `start`.
     """
     draws = latin_hypercube(model, ranges, n, seed)
     spare = n - len(draws.columns) - 2
@@ -52,7 +55,9 @@ def prcc(
     several = np.ndim(time) > 0  # type: ignore[arg-type]
     if several and (callable(outcome) or outcome == "R0"):
         raise ModelError('several times need an outcome that changes with time, such as "I"')
-    tables = [_correlations(draws, x, spare) for x in _evaluate(model, draws, outcome, time).T]
+    tables = [
+        _correlations(draws, x, spare) for x in _evaluate(model, draws, outcome, time, start).T
+    ]
     times = np.array(time).tolist()
     return pd.concat(tables, keys=times, names=["time"]) if several else tables[0]
 
@@ -79,6 +84,7 @@ def sobol(
     time: float | None = None,
     n: int = 2048,
     seed: int = 0,
+    start: float = 0,
 ) -> pd.DataFrame:
     """First-order and total Sobol indices, with 95% bootstrap intervals. Arguments as in `prcc`.
 
@@ -96,7 +102,7 @@ def sobol(
     )
     mixed = [np.where(np.arange(size) == i, b, a) for i in range(size)]
     draws = pd.DataFrame(np.vstack([a, b, *mixed]), columns=names)
-    values = _evaluate(model, draws, outcome, time).reshape(size + 2, 1, n)
+    values = _evaluate(model, draws, outcome, time, start).reshape(size + 2, 1, n)
 
     def indices(rows: Array) -> Array:
         # Two copies of the one output, since SciPy cannot shape one output with one parameter.
@@ -133,7 +139,11 @@ def _ranges(model: Model, ranges: Ranges) -> tuple[list[str], Array, Array]:
 
 
 def _evaluate(
-    model: Model, draws: pd.DataFrame, outcome: Outcome, time: float | Sequence[float] | None
+    model: Model,
+    draws: pd.DataFrame,
+    outcome: Outcome,
+    time: float | Sequence[float] | None,
+    start: float,
 ) -> Array:
     """The outcome, shaped (set, time)."""
     if callable(outcome):
@@ -144,12 +154,22 @@ def _evaluate(
         raise ModelError(f"say at which time {outcome!r} is read: time=...")
     else:
         item, times = observable(model, outcome), as_times(np.atleast_1d(time))
-        if times[0] <= 0:
-            raise ModelError("the model starts at time 0, so read the outcome at later times")
+        if times[0] <= start:
+            raise ModelError(
+                f"the model starts at time {start:g}, so read the outcome at later times"
+            )
+        if model.structure.changes and start == 0 and 1800 < times[0] < 2200:
+            message = f"the model runs from time 0 to {times[0]:g}. If those are years, give start="
+            warnings.warn(message, ModelWarning, stacklevel=3)
         system = with_counters(model, [item.formula] if item.flows else [])
-        runs = solve_draws(model, system, draws, np.r_[0, times])[:, 1:].swapaxes(0, 1)
+        runs = solve_draws(model, system, draws, np.r_[start, times])[:, 1:].swapaxes(0, 1)
         level, p = model.structure.system([item.formula]), unpack(model, draws)[1]
-        values = np.array([x[:, -1] if item.flows else level(x, p)[:, 0] for x in runs]).T
+        values = np.array(
+            [
+                x[:, -1] if item.flows else level(x, p, t)[:, 0]
+                for x, t in zip(runs, times, strict=True)
+            ]
+        ).T
     if values.shape[:-1] != (len(draws),) or not np.isfinite(values).all():
         raise ModelError("the outcome must be one finite number for each parameter set")
     if (np.ptp(values, axis=0) <= 1e-12 * np.abs(values).max(axis=0)).any():

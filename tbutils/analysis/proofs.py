@@ -150,7 +150,8 @@ def _coefficient_signs(polynomial: sp.Expr, shares: list[sp.Symbol]) -> set[int]
 def time_derivative(model: Model, function: sp.Expr | str) -> sp.Expr:
     """The derivative of a function of the state along the model's solutions."""
     expr = model.expr(function) if isinstance(function, str) else function
-    pairs = zip(model.structure.states, model.structure.rates, strict=True)
+    pairs = list(zip(model.structure.states, model.structure.rates, strict=True))
+    pairs += [(model.structure.clock, 1)] if model.time else []
     return sp.Add(*(term for x, rate in pairs for term in multiply_out(expr.diff(x) * rate)))
 
 

@@ -145,11 +145,11 @@ def require_new_infections(model: Model) -> None:
         )
 
 
-def raise_doubts(model: Model, states: Array) -> None:
+def raise_doubts(model: Model, states: Array, times: Array | None = None) -> None:
     """Refuse or warn where it is open what the new infections are, and it matters at a state."""
     structure = model.structure
     for doubt in structure.doubts if structure.declared_infections is None else ():
-        slopes = structure.system(doubt.infections.values()).jacobian(states, model.p)
+        slopes = structure.system(doubt.infections.values()).jacobian(states, model.p, times)
         if not np.nan_to_num(slopes[..., structure.infected_positions]).any():
             continue
         taken = structure.infections

@@ -22,17 +22,22 @@ from .r0 import conditions_hold, generations, raise_doubts, require_new_infectio
 
 
 def r_effective(model: Model, states: Mapping[str, float] | pd.Series | pd.DataFrame) -> Any:
-    """A float for one state, given by compartment; a Series for a table of states, a row each."""
+    """A float for one state, given by compartment; a Series for a table of states, a row each.
+
+    If rates change with time, the table's index is the time, as in a simulation.
+    """
     require_new_infections(model)
     if not isinstance(states, Mapping | pd.Series | pd.DataFrame):
         raise ModelError("give a state by name, such as model.initial, or the result of simulate")
     table: pd.DataFrame
     table = states if isinstance(states, pd.DataFrame) else pd.DataFrame([dict(states)])
-    x = _checked(model, table)
-    raise_doubts(model, x)
+    x, t = _checked(model, table), None
+    if model.structure.changes and isinstance(states, pd.DataFrame):
+        t = table.index.to_numpy(float)
+    raise_doubts(model, x, t)
     size, infected = len(model.infected), x[:, model.structure.infected_positions]
     per_head, slopes = (
-        system(x, model.p).reshape(len(x), 2, size, size) for system in _frozen(model.structure)
+        system(x, model.p, t).reshape(len(x), 2, size, size) for system in _frozen(model.structure)
     )
     empty = infected <= 1e-9 * np.minimum(x.sum(axis=1, keepdims=True), 1)  # where 0/0 threatens
     new, moves = np.where(empty[:, None, None, :], slopes, per_head).swapaxes(0, 1)

@@ -1,6 +1,5 @@
-"""What a best fit does not determine: values on a bound, without effect, or acting together."""
-
-import re
+"""What a best fit does not determine: values on a bound, without effect or acting together; and
+what it leaves in its residuals."""
 
 import numpy as np
 import pandas as pd
@@ -50,17 +49,33 @@ def entangled(objective: Objective, best: Optimum, skip: list[str]) -> list[tupl
     return groups + [tuple(map(str, m)) for m in members if len(m) > 1]
 
 
-def like_a_running_total(observed: pd.Series, fitted: pd.Series) -> bool:
-    """Whether a column that never falls is named as a running total, or fits badly as a flow.
+def patterns(objective: Objective, best: Optimum, residuals: pd.DataFrame) -> list[str]:
+    """A note for each column whose residuals run together, by Durbin and Watson's test at 5%."""
+    notes, parts, start = [], objective.data.parts, 0
+    if len(residuals) < 8:
+        return []
+    jacobian = slopes(lambda z: objective.residuals(z, best.spreads), best.z)
+    noise = np.random.default_rng(0).standard_normal((len(jacobian), 2000))
+    noise -= jacobian @ np.linalg.lstsq(jacobian, noise, rcond=1e-8)[0]  # as a fit would leave it
+    for part in parts:
+        places, start = (
+            start + np.cumsum(part.seen).reshape(part.seen.shape) - 1,
+            start + len(part.y),
+        )
+        for place, column in enumerate(part.columns):
+            own = residuals.iloc[:, column].dropna()
+            if len(own) < 8 or own.std() < 0.5:  # too few, or too small to matter
+                continue
+            both = np.c_[own, noise[places[part.seen[:, place], place]]]
+            roughness = (np.diff(both, axis=0) ** 2).sum(axis=0) / (both**2).sum(axis=0)
+            if (roughness[1:] < roughness[0]).mean() < 0.05 / residuals.shape[1]:
+                notes.append(pattern_note(own))
+    return notes
 
-    An epidemic's early counts may never fall either, but then the fitted flow follows them.
-    """
-    seen = observed.dropna()
-    counts, steps = seen.to_numpy(), np.diff(seen.to_numpy())
-    if len(steps) < 2 or (steps < 0).any() or not steps.any():
-        return False
-    if re.search("cumul|(?<![a-z])cum(?![a-z])|running|to.?date|so.?far", str(seen.name).lower()):
-        return True
-    expected = fitted[seen.index].to_numpy()
-    misfit = np.abs(expected - counts) > 4 * np.sqrt(np.abs(counts)) + 0.1 * np.abs(counts)
-    return bool(len(steps) >= 5 and misfit.mean() >= 0.25)
+
+def pattern_note(residuals: pd.Series) -> str:
+    return (
+        f"The residuals of {residuals.name!r} follow a pattern (correlation {residuals.autocorr():.2f} "
+        "from one row to the next), so intervals and bands are too narrow. Let a rate change with "
+        "time, or use tb.calibrate with drift=True."
+    )

@@ -38,6 +38,26 @@ class Intervals:
         places, rises = np.array(below.points[:0:-1] + above.points).T
         return pd.Series(rises, pd.Index(self._value(name, places), name=name), name="rise")
 
+    def wider_than(self, z: Array) -> list[str]:
+        """The free values whose profile reaches as far beyond these draws as they are wide."""
+        objective, names = self.objective, []
+        for i, name in enumerate(objective.free):
+            low, high = np.quantile(z[:, i], [0.025, 0.975])
+            for side, target in enumerate((2 * low - high, 2 * high - low)):
+                *ends, beyond = self._value(name, np.array([low, high, target]))
+                # Draws that already reach almost to zero, or to a bound, leave out nothing there.
+                matters = abs(beyond - ends[side]) > 0.02 * (ends[1] - ends[0])
+                if not (matters and objective.low[i] < target < objective.high[i]):
+                    continue
+                if name in self._sides:
+                    reached = (self._sides[name][side].end > target) == side
+                else:
+                    reached = self._profiler.allows(i, target, z[z[:, i].argsort()[-side]])
+                if reached:
+                    names.append(name)
+                    break
+        return names
+
     @property
     def found_better(self) -> bool:
         """Whether a profile so far has met a better fit than the optimum."""

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 
@@ -15,12 +15,13 @@ from ..errors import FitWarning, ModelError, SolverError
 from ..model import Model
 from ..model.compiled_rates import Array
 from ..progress import Progress
-from .diagnosis import entangled, like_a_running_total, on_bounds
+from .diagnosis import entangled, on_bounds, patterns
 from .importance import sample
 from .intervals import Intervals
 from .likelihoods import Shares
 from .objective import Objective, Optimum
 from .observations import Observations
+from .plausibility import doubts
 from .prediction import Predictor, Sample
 
 
@@ -66,7 +67,7 @@ def fit(
         )
     # Among equally good optima prefer a converged one, and then the earliest start.
     best = max((o for o in optima if o.cost < least + 1e-4), key=lambda o: o.converged)
-    result = Fit(objective, best, seed)
+    result = Fit(objective, best, seed, quiet)
     for note in [] if quiet else result.notes:
         warnings.warn(note, FitWarning, stacklevel=2)
     return result
@@ -96,6 +97,8 @@ class Fit(Predictor):
     objective: Objective
     optimum: Optimum
     seed: int
+    quiet: bool = False
+    _on_draws: list[str] = field(default_factory=list)  # notes that wait until sets are drawn
 
     @property
     def estimates(self) -> pd.Series:
@@ -116,8 +119,8 @@ class Fit(Predictor):
 
     @property
     def r0(self) -> float:
-        """R0 at the estimates."""
-        return r0(self.model)
+        """R0 at the estimates; if rates change with time, at those of the first row."""
+        return r0(self.model.at(self.objective.data.origin))
 
     @property
     def r0_interval(self) -> tuple[float, float]:
@@ -127,22 +130,6 @@ class Fit(Predictor):
     def profile(self, name: str) -> pd.Series:
         """The corrected rise in -2 log-likelihood by the value of `name`, a free value or "R0"."""
         return self._intervals.profile(name)
-
-    @property
-    def fitted(self) -> pd.DataFrame:
-        """What the model expects in each row."""
-        counts = self.objective.data.as_counts(self._expected)[0]
-        return pd.DataFrame(counts, self.observed.index, self.observed.columns)
-
-    @property
-    def residuals(self) -> pd.DataFrame:
-        """Deviance residuals: about standard normal if the model and its scatter are right."""
-        table = np.full(self.observed.shape, np.nan)
-        for part, spread in zip(self.objective.data.parts, self.optimum.spreads, strict=True):
-            own = np.full(part.seen.shape, np.nan)
-            own[part.seen] = part.residuals(part.means(self._expected), spread)[0]
-            table[:, part.columns] = own[:, : len(part.columns)]
-        return pd.DataFrame(table, self.observed.index, self.observed.columns)
 
     @property
     def spread(self) -> pd.Series:
@@ -195,19 +182,10 @@ class Fit(Predictor):
             else f"{group[0]} has no effect on what is observed."
             for group in self.entangled
         ]
-        notes += [
-            f"Column {name!r} never falls, like a running total, but is fitted as the count in each "
-            "row. If it is a total, fit its differences: table.diff(), for totals at the end of each row."
-            for name in self.observed.columns[self.objective.data.is_flow]
-            if like_a_running_total(self.observed[name], self.fitted[name])
-        ]
-        given = self.objective.model
-        held = [n for n, size in given.initial.items() if size and f"{n}(0)" not in self._estimated]
-        if held and (growth := self.model.x0.sum() / given.x0.sum()) > 1.5:
-            notes.append(
-                f"The fitted initial state holds {growth:.2g} times as many people as the model's. "
-                "Check that the model is the size of the table's population."
-            )
+        notes += doubts(self, self._estimated) + patterns(
+            self.objective, self.optimum, self.residuals
+        )
+        notes += self._on_draws
         if self._intervals.found_better:
             notes.append("A profile found a better fit than the search did: raise `starts`.")
         return notes
@@ -231,13 +209,13 @@ class Fit(Predictor):
     def _repr_html_(self) -> str:
         return str(self.summary().to_html()) + "".join(f"<p>{escape(n)}</p>" for n in self.notes)
 
-    @cached_property
-    def _expected(self) -> Array:
-        return self.objective.expected(self.optimum.z[None])
+    @property
+    def _spreads(self) -> Sequence[float]:
+        return self.optimum.spreads
 
     @cached_property
     def _intervals(self) -> Intervals:
-        return Intervals(self.objective, self.optimum, self.model)
+        return Intervals(self.objective, self.optimum, self.model.at(self.objective.data.origin))
 
     @property
     def _best(self) -> Array:
@@ -245,7 +223,16 @@ class Fit(Predictor):
 
     @cached_property
     def _sample(self) -> Sample:
-        return sample(self.objective, self.optimum, self.seed)
+        drawn = sample(self.objective, self.optimum, self.seed)
+        if names := self._intervals.wider_than(drawn.z):
+            self._on_draws.append(
+                f"The draws of {', '.join(names)} are much narrower than the profile, so bands and "
+                "scenarios are too sure, and depend on where the search ended. The table says "
+                "little of these values: give them priors, with tb.calibrate."
+            )
+        for note in [] if self.quiet else self._on_draws:
+            warnings.warn(note, FitWarning, stacklevel=4)
+        return drawn
 
     def _interval(self, name: str) -> tuple[float, float]:
         if any(name in group for group in self.entangled):

@@ -22,6 +22,8 @@ RTOL = 1e-10
 class Observations:
     """A table's observed columns, the model's counterpart of each, and how they scatter."""
 
+    rtol = RTOL
+
     def __init__(
         self,
         model: Model,
@@ -75,19 +77,20 @@ class Observations:
 
         Flows are counted for `period` from each of `years`: by default, for as long as a row lasts.
         """
-        times = years - (self.origin if origin is None else origin)
+        origin = self.origin if origin is None else origin
+        times = years - origin
         # Rounded, so that one month ends exactly where the next begins.
         times, ends = times.round(10), (times + (period or self.period)).round(10)
         grid = np.unique(np.r_[0, times, ends if self.is_flow.any() else []])
         size = len(self.model.compartments)
         start = np.zeros((len(p), len(self.system.states)))
         start[:, :size] = x0
-        states = solve_many(self.system, start, p, grid, RTOL)
+        states = solve_many(self.system, start, p, grid + origin * bool(self.model.time), self.rtol)
         at = np.searchsorted(grid, times)
         out = np.empty((len(p), len(times), len(self.items)))
         if not self.is_flow.all():
             rows = states[:, at, :size].reshape(-1, size)
-            levels = self._levels(rows, np.repeat(p, len(times), axis=0))
+            levels = self._levels(rows, np.repeat(p, len(times), axis=0), np.tile(years, len(p)))
             out[:, :, ~self.is_flow] = levels.reshape(len(p), len(times), -1)
         if self.is_flow.any():
             totals = states[:, np.searchsorted(grid, ends), size:] - states[:, at, size:]

@@ -1,6 +1,7 @@
 """What any kind of fit predicts, given its best values and a sample of plausible ones."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from ..errors import TableError, nearest
 from ..model import Model
 from ..model.compiled_rates import Array
 from ..simulation.trajectories import as_times, slots
-from .likelihoods import Shares
+from .likelihoods import Scatter, Shares
 from .objective import Objective
 from .observations import checked_table, row_length
 
@@ -30,7 +31,7 @@ class Sample:
 
 
 class Predictor(ABC):
-    """Draws, bands and scores. A kind of fit supplies `_best` and `_sample`."""
+    """Draws, bands and scores. A kind of fit supplies `_best`, `_spreads` and `_sample`."""
 
     objective: Objective
     seed: int
@@ -45,6 +46,39 @@ class Predictor(ABC):
     def _sample(self) -> Sample:
         """Parameter sets of equal weight, which stand for all that the table allows."""
 
+    @property
+    @abstractmethod
+    def _spreads(self) -> Sequence[float]:
+        """The estimate of each part's spread."""
+
+    def reported(self, years: Array, draws: bool = True) -> Array | float:
+        """By what the model's numbers are multiplied in the table, shaped (draw, year, column)."""
+        return 1.0
+
+    def _centre(self, years: Array) -> Array:
+        """What is expected, shaped (1, year, column)."""
+        return self.objective.expected(self._best[None], years)
+
+    @cached_property
+    def _expected(self) -> Array:
+        return self._centre(self.objective.years)
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """What the model expects in each row."""
+        counts = self.objective.data.as_counts(self._expected)[0]
+        return pd.DataFrame(counts, self.observed.index, self.observed.columns)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Deviance residuals: about standard normal if the model and its scatter are right."""
+        table = np.full(self.observed.shape, np.nan)
+        for part, spread in zip(self.objective.data.parts, self._spreads, strict=True):
+            own = np.full(part.seen.shape, np.nan)
+            own[part.seen] = part.residuals(part.means(self._expected), spread)[0]
+            table[:, part.columns] = own[:, : len(part.columns)]
+        return pd.DataFrame(table, self.observed.index, self.observed.columns)
+
     @cached_property
     def model(self) -> Model:
         """The model at the estimates."""
@@ -58,7 +92,7 @@ class Predictor(ABC):
 
     @cached_property
     def draws(self) -> pd.DataFrame:
-        """Sets of the free and tied values, drawn in proportion to their likelihood."""
+        """Sets of the free and tied values, drawn in proportion to their plausibility."""
         whole = np.hstack(self.objective.unpack(self._sample.z))
         return pd.DataFrame(whole, columns=slots(self.model))[self._estimated]
 
@@ -77,7 +111,7 @@ class Predictor(ABC):
         observer = self._in_table if years is None else self._observer(times)
         tables = observer(place)
         low, high = np.nanquantile(tables, [0.025, 0.975], axis=0)
-        best = data.as_counts(self.objective.expected(self._best[None], times))[0, :, place]
+        best = data.as_counts(self._centre(times))[0, :, place]
         return pd.DataFrame({"expected": best, "low": low, "high": high}, index)
 
     def score(self, table: pd.DataFrame) -> float:
@@ -86,12 +120,17 @@ class Predictor(ABC):
         rows = checked_table(table, data.names, counts=data.likelihood != "least_squares")
         if (len(rows) > 1 or rows.attrs) and row_length(rows) < data.period - 1e-9:
             raise TableError("these rows are shorter than those fitted: read both with one period=")
-        expected = self.objective.expected(self._sample.z, self._not_before_start(rows.index))
-        total = sum(
-            part.log_density(part.means(expected), spread[:, None]).sum(axis=1)
-            for part, spread in zip(data.scatter(rows), self._sample.spreads.T, strict=True)
+        self._not_before_start(rows.index)
+        total = self._log_densities(rows)
+        return float(logsumexp(np.nan_to_num(total, nan=-np.inf)) - np.log(len(total)))
+
+    def _log_densities(self, rows: pd.DataFrame) -> Array:
+        """The log probability of the rows under each draw."""
+        expected = self.objective.expected(self._sample.z, rows.index.to_numpy(float))
+        parts = zip(self.objective.data.scatter(rows), self._sample.spreads.T, strict=True)
+        return np.sum(
+            [p.log_density(p.means(expected), s[:, None]).sum(axis=1) for p, s in parts], 0
         )
-        return float(logsumexp(np.nan_to_num(total, nan=-np.inf)) - np.log(len(expected)))
 
     @cached_property
     def _in_table(self) -> "_Observer":
@@ -99,7 +138,8 @@ class Predictor(ABC):
         return self._observer(self.objective.years)
 
     def _observer(self, times: Array) -> "_Observer":
-        return _Observer(self.objective, self._sample, times, self.seed)
+        expected = self.objective.expected(self._sample.z, times) * self.reported(times)
+        return _Observer(self.objective.data.parts, expected, self._sample.spreads, self.seed)
 
     @property
     def _estimated(self) -> list[str]:
@@ -115,10 +155,9 @@ class Predictor(ABC):
 class _Observer:
     """Simulated observations of any column, noise included, shaped (observation, year)."""
 
-    def __init__(self, objective: Objective, draws: Sample, years: Array, seed: int) -> None:
-        self.parts, self.drawn = objective.data.parts, dict[int, Array]()
-        self.expected = objective.expected(draws.z, years).repeat(_REPEATS, axis=0)
-        self.spreads = draws.spreads.repeat(_REPEATS, axis=0)
+    def __init__(self, parts: list[Scatter], expected: Array, spreads: Array, seed: int) -> None:
+        self.parts, self.drawn = parts, dict[int, Array]()
+        self.expected, self.spreads = (a.repeat(_REPEATS, axis=0) for a in (expected, spreads))
         # One level for all the years of a draw, so that a band's edges are smooth from year to year.
         count = len(self.spreads)
         even = np.tile((np.arange(count) + 0.5) / count, (self.expected.shape[2], 1))

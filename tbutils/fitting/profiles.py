@@ -58,6 +58,16 @@ class Profiler:
         jacobian = slopes(lambda z: objective.residuals(z, best.spreads, self.weights), best.z)
         self.covariance = np.linalg.pinv(jacobian.T @ jacobian + np.eye(len(best.z)) / 25)
 
+    def allows(self, index: int, target: float, start: Array) -> bool:
+        """Whether the interval of a free value reaches `target`, searching from `start`."""
+        heading = self.covariance[index] / self.covariance[index, index]
+        guesses = [
+            start + way * (target - start[index]) for way in (np.eye(len(start))[index], heading)
+        ]
+        guess = min(guesses, key=lambda z: self.objective.assess(z, self.weights)[0])
+        found = self.objective.improve(guess, self.weights, lambda z: 1e3 * (z[:, index] - target))
+        return bool(abs(found.z[index] - target) < 0.05 and found.cost - self.floor < CUTOFF)
+
     def side(self, quantity: Callable[[Array], Array], sign: int, limit: float) -> Side:
         """Walk from the estimate towards `limit` until the cost has risen past the cutoff."""
         z = self.centre.z

@@ -22,6 +22,7 @@ _KEYS = {
     "name": str,
     "source": str,
     "time_unit": str,
+    "time": str,
     "infected": list,
     "flows": str,
     "equations": str,
@@ -98,7 +99,12 @@ def _build(file: dict[str, Any], text: str) -> Model:
     initial, about_compartments = _entries(file, "compartments", "initial")
     lines = read_lines(file[key], key[:-1], _first_line(text, key))
     structure = build_structure(
-        lines, list(values), file.get("infected", ()), file.get("new_infections")
+        lines,
+        list(values),
+        file.get("infected", ()),
+        file.get("new_infections"),
+        (),
+        file.get("time"),
     )
     labels = {key: file[key] for key in ("name", "source", "time_unit") if key in file}
     return Model(structure, values, initial, notes=about_parameters | about_compartments, **labels)

@@ -15,7 +15,8 @@ from ..model import Model, Note
 from ..model.formula_parser import NAME, parse, tokens
 from ..model.model_text import blame, read_lines
 from ..model.structure import build_structure
-from .sbml_math import MathReader, names_in
+from .sbml_events import is_timed, schedules
+from .sbml_math import TIME, MathReader, names_in
 from .sbml_writing import NAMESPACE
 
 MAX_BYTES = 20_000_000
@@ -43,7 +44,7 @@ def read_sbml(
         source = document.getModel()
         _refuse_the_unsupported(document)
         ours = _annotation(source)
-        reader = _Reader(source)
+        reader = _Reader(source, ours.get("time", "t"))
         kind, text = reader.text()
         saved = ours.get("infected", "").split()
         infected = saved if infected is None else infected
@@ -55,6 +56,7 @@ def read_sbml(
             infected,
             new_infections,
             list(reader.initial),
+            reader.time if reader.time in tokens(text) else None,
         )
         notes = {}
         for name in (*structure.compartments, *structure.parameters):
@@ -101,7 +103,7 @@ def _refuse_the_unsupported(document: Any) -> None:
     assigned = {rule.getVariable() for rule in model.rules}
     assigned |= {assignment.getSymbol() for assignment in model.initial_assignments}
     found = {
-        "events": [event.getId() or event.getName() or "unnamed" for event in model.events],
+        "events": [e.getId() or e.getName() or "unnamed" for e in model.events if not is_timed(e)],
         "algebraic rules": [rule.getFormula() for rule in model.rules if rule.isAlgebraic()],
         "constraints": [
             sbml.formulaToL3String(c.getMath()) for c in model.constraints if c.isSetMath()
@@ -120,7 +122,10 @@ def _refuse_the_unsupported(document: Any) -> None:
         ],
     }
     if problems := [f"{what} ({', '.join(names)})" for what, names in found.items() if names]:
-        raise ModelError(f"tbutils cannot represent {'; '.join(problems)}")
+        advice = ". An event must set parameters at a fixed time, with no delay" * bool(
+            found["events"]
+        )
+        raise ModelError(f"tbutils cannot represent {'; '.join(problems)}{advice}")
 
 
 def _annotation(element: Any) -> dict[str, str]:
@@ -150,8 +155,18 @@ def _stoichiometry(reference: Any) -> float:
 class _Reader:
     """Sorts a model's identifiers into compartments, parameters and definitions."""
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, time: str) -> None:
+        self.model, taken = model, {element.getId() for element in model.getListOfAllElements()}
+
+        def unused(name: str) -> str:
+            return unused(name + "_") if name in taken else name
+
+        self.time = unused(time if time.isidentifier() else "t")
+        timed = {
+            a.getVariable(): unused(f"{a.getVariable()}_t")
+            for e in model.events
+            for a in e.event_assignments
+        }
         rules = {rule.getVariable(): rule for rule in model.rules}
         self.sizes = {c.getId(): c.getSize() if c.isSetSize() else 1.0 for c in model.compartments}
         numbers = {s.getId(): self._start(s) for s in model.species}
@@ -164,29 +179,36 @@ class _Reader:
             and not (s.getBoundaryCondition() or s.getConstant())
         ]
         assignments = {a.getSymbol(): a.getMath() for a in model.initial_assignments}
-        changing = {*rules, *self.moving, *assignments}
+        changing = {*rules, *self.moving, *assignments, *timed}
         self.math = MathReader(
             {f.getId(): f for f in model.function_definitions},
             {name: value for name, value in numbers.items() if name not in changing},
+            {*self.moving, *(name for name, rule in rules.items() if rule.isRate())},
         )
         self.names = {name: name for name in numbers}
         self.names |= {name: f"({size!r})" for name, size in self.sizes.items()}
         for reaction in model.reactions:  # in a formula, a reference stands for its stoichiometry
             named = (s for s in (*reaction.reactants, *reaction.products) if s.isSetId())
             self.names |= {s.getId(): f"({_stoichiometry(s)!r})" for s in named}
+        at_first = self.names | {TIME: "(0)"}
+        self.names |= timed | {TIME: self.time}
         self.reactions = [(r, self._rate(r, numbers)) for r in model.reactions]
         self.definitions = {
             n: self._text(n, r.getMath()) for n, r in rules.items() if r.isAssignment()
         }
         self.equations = {n: self._text(n, r.getMath()) for n, r in rules.items() if r.isRate()}
-        formulas = {name: self._text(name, math) for name, math in assignments.items()}
+        formulas = {name: self._text(name, math, at_first) for name, math in assignments.items()}
         states = {*self.moving, *self.equations}
         for name, formula in list(
             self.definitions.items()
         ):  # a rule that is a number is a parameter
             if not any(re.fullmatch(NAME, word) for word in tokens(formula)):
                 formulas[name] = self.definitions.pop(name)
-        numbers |= self._evaluated(formulas | self.definitions, numbers, list(formulas))
+        unchanged = {later: name for name, later in timed.items()} | {self.time: "0"}
+        numbers |= self._evaluated(formulas | self.definitions | unchanged, numbers, list(formulas))
+        fixed = {n: v for n, v in numbers.items() if n not in (*states, *self.definitions, *timed)}
+        changes = schedules(model, self.math, at_first, fixed, self.time)
+        self.definitions |= {timed[name]: formula for name, formula in changes.items()}
         for (
             name,
             formula,
@@ -202,7 +224,8 @@ class _Reader:
             if not isfinite(value):
                 raise ModelError(f"{name} has no value")
         for name in self.math.switches:  # its branch is fixed, so it must not pass for a parameter
-            self.definitions[name] = repr(self.values.pop(name))
+            if name in self.values:
+                self.definitions[name] = repr(self.values.pop(name))
 
     def text(self) -> tuple[str, str]:
         """Model text: flows if each reaction moves one for one, and otherwise equations."""

@@ -34,6 +34,7 @@ def write_sbml(model: Model, path: str | Path) -> None:
     labels = {
         "infected": " ".join(model.infected),
         "time_unit": model.time_unit,
+        "time": model.time or "",
         "source": model.source,
     }
     _annotate(target, labels | declared)
@@ -61,7 +62,7 @@ def write_sbml(model: Model, path: str | Path) -> None:
             add(target.createParameter(), line.name, Constant=False)
             rule = target.createAssignmentRule()
             rule.setVariable(line.name)
-            rule.setMath(to_tree(formula))
+            rule.setMath(to_tree(formula, structure.clock))
     for number, flow in enumerate(model.flows, 1):
         reaction = add(target.createReaction(), unused(f"flow_{number}"), Reversible=False)
         for end, create in (
@@ -76,7 +77,7 @@ def write_sbml(model: Model, path: str | Path) -> None:
         for name in model.compartments:
             if name not in (flow.source, flow.target) and flow.rate.has(sp.Symbol(name)):
                 reaction.createModifier().setSpecies(name)
-        reaction.createKineticLaw().setMath(to_tree(flow.rate))
+        reaction.createKineticLaw().setMath(to_tree(flow.rate, structure.clock))
     numbers = dict(zip(model.parameters, model.p.tolist(), strict=True)) | dict(model.initial)
     # libsbml writes 15 digits, and a float has 17.
     text = _NUMBER.sub(lambda m: f"{m[1]}{numbers[m[2]]!r}", sbml.writeSBMLToString(document))

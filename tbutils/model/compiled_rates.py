@@ -1,7 +1,7 @@
 """Compile SymPy formulas into numerical functions of a state and a parameter vector."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +10,11 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.printing.numpy import NumPyPrinter
 
+from ..errors import ModelError
+from .clock import elementary
+
 Array = NDArray[Any]
+ELAPSED = sp.Symbol("time elapsed")  # the solver's own variable
 
 
 @dataclass(frozen=True)
@@ -20,21 +24,37 @@ class System:
     states: tuple[sp.Symbol, ...]
     parameters: tuple[sp.Symbol, ...]
     formulas: tuple[sp.Expr, ...]
+    clock: sp.Symbol | None = None  # set only if a formula depends on time
+    given: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # symbols that are computed first
 
-    def __call__(self, x: Array, p: Array) -> Array:
+    def __post_init__(self) -> None:
+        if self.clock is not None and not any(f.has(self.clock) for f in self.formulas):
+            object.__setattr__(self, "clock", None)
+
+    def __call__(self, x: Array, p: Array, t: Array | float | None = None) -> Array:
         """x is (states,) or (n, states), and p likewise; the formulas run along the last axis."""
+        if t is None and self.clock is not None:
+            raise needs_a_time(self.clock)
         stack = x.shape[:-1]
         if p.ndim > 1 and p.shape[:-1] != stack:
             stack = np.broadcast_shapes(stack, p.shape[:-1])
         out = np.zeros((len(self.formulas), *stack))
         with np.errstate(all="ignore"):
-            compile_system(self)(out, 0.0, x.T, p.T)
+            compile_system(self)(out, np.float64(0) if t is None else np.asarray(t), x.T, p.T)
         return out.T
 
-    def jacobian(self, x: Array, p: Array) -> Array:
+    def jacobian(self, x: Array, p: Array, t: Array | float | None = None) -> Array:
         """Derivatives by the states, shaped (..., formulas, states)."""
-        flat = _derivatives(self)(x, p)
+        flat = _derivatives(self)(x, p, t)
         return flat.reshape(*flat.shape[:-1], len(self.formulas), len(self.states))
+
+
+def needs_a_time(clock: sp.Symbol) -> ModelError:
+    """The error of an analysis that is defined only for constant rates."""
+    return ModelError(
+        f"the rates change with time ({clock}), and this needs them constant. Freeze them at one "
+        "time, as in model.at(2020)"
+    )
 
 
 def derivative(expr: sp.Expr, by: sp.Symbol) -> sp.Expr:
@@ -50,7 +70,7 @@ def derivative(expr: sp.Expr, by: sp.Symbol) -> sp.Expr:
 @lru_cache(maxsize=256)
 def _derivatives(system: System) -> System:
     entries = tuple(derivative(f, x) for f in system.formulas for x in system.states)
-    return System(system.states, system.parameters, entries)
+    return replace(system, formulas=entries)
 
 
 class _Printer(NumPyPrinter):
@@ -82,6 +102,9 @@ class _Printer(NumPyPrinter):
     def _print_Heaviside(self, expr: sp.Expr) -> str:
         return f"numpy.heaviside({self._print(expr.args[0])}, 0.5)"
 
+    def _print_step(self, expr: sp.Expr) -> str:
+        return f"(1.0*({self._print(expr.args[0])} >= 0))"
+
 
 @lru_cache(maxsize=512)
 def compile_system(system: System) -> Callable[..., None]:
@@ -92,10 +115,13 @@ def compile_system(system: System) -> Callable[..., None]:
     """
     slots = {x: sp.Symbol(f"y[{i}]") for i, x in enumerate(system.states)}
     slots |= {p: sp.Symbol(f"p[{i}]") for i, p in enumerate(system.parameters)}
+    slots |= {time: sp.Symbol("t") for time in (ELAPSED, system.clock) if time is not None}
+    slots |= {name: sp.Symbol(f"given{i}") for i, (name, _) in enumerate(system.given)}
     strangers = {s for f in system.formulas for s in f.free_symbols} - slots.keys()
     if strangers:
         raise ValueError(f"no value for {', '.join(sorted(map(str, strangers)))}")
-    shared, results = sp.cse([f.xreplace(slots) for f in system.formulas], order="none")
+    shared, results = sp.cse([elementary(f).xreplace(slots) for f in system.formulas], order="none")
+    shared = [(slots[name], value.xreplace(slots)) for name, value in system.given] + shared
     printer = _Printer()
     lines = [f"{name} = {printer.doprint(value)}" for name, value in shared]
     lines += [f"out[{i}] = {printer.doprint(value)}" for i, value in enumerate(results)]

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 import sympy as sp
 
 from ..errors import ModelError, nearest, shorten
+from .clock import scaleup, step
 
 MAX_NESTING = 50
 MAX_EXPONENT = 100
@@ -21,11 +22,17 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "abs": lambda x: sp.Max(x, -x),
     "min": sp.Min,
     "max": sp.Max,
+    "sin": sp.sin,
+    "cos": sp.cos,
+    "step": step,
+    "scaleup": scaleup,
 }
+_ARGUMENTS = {"min": (1, 10), "max": (1, 10), "scaleup": (3, 3)}
+_USAGE = {"step": ": write step(t - 2020)", "scaleup": ": write scaleup(t, 2015, 2025)"}
 
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|\S")
-_NO_TIME = "Rates cannot depend on time; a parameter needs another name than t."
+NO_TIME = 'Rates cannot depend on time unless you declare it: time="t".'
 _CLOSING = {"(": ")", "[": "]"}
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
@@ -138,16 +145,24 @@ class _Parser:
 
     def call(self, name: str) -> sp.Expr:
         if name not in FUNCTIONS:
-            advice = _NO_TIME if "t" in self.words else nearest(name, FUNCTIONS)
+            undeclared = "t" in self.words and "t" not in self.names
+            advice = NO_TIME if undeclared else nearest(name, FUNCTIONS)
             raise ModelError(f"unknown function {shorten(name)!r}. {advice}")
         self.words.pop()
+        outside = self.names
+        if name in ("sin", "cos"):
+            self.names = {"pi": sp.pi, **outside}
         arguments = [self.sum()]
         while self.next == ",":
             self.words.pop()
             arguments.append(self.sum())
         self.close(")")
-        if len(arguments) > (10 if name in ("min", "max") else 1):
-            raise ModelError(f"too many arguments for {name}()")
+        self.names, (fewest, most) = outside, _ARGUMENTS.get(name, (1, 1))
+        if not fewest <= len(arguments) <= most:
+            count = "many" if len(arguments) > most else "few"
+            raise ModelError(f"too {count} arguments for {name}(){_USAGE.get(name, '')}")
+        if name == "scaleup" and (arguments[2] - arguments[1]).is_nonpositive:
+            raise ModelError(f"a scale-up must end after it starts{_USAGE[name]}")
         if name == "abs" and len(arguments[0].atoms(sp.Max)) > 3:  # each one doubles the formula
             raise ModelError("abs() is nested too deep")
         if name == "exp":  # SymPy turns exp(n*log(x)) into x^n
@@ -164,7 +179,9 @@ class _Parser:
 
 def _advice(word: str, names: Mapping[str, sp.Expr]) -> str:
     if word == "t":
-        return _NO_TIME
+        return NO_TIME
+    if word == "pi":
+        return "It is the number only inside sin and cos; elsewhere it needs a value."
     if names and len(word) < 20 and re.fullmatch(f"({'|'.join(names)})+", word):
         return "If it is a product, write * between the factors."
     return f"{nearest(word, names)} If it is a new parameter, give it a value."

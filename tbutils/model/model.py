@@ -18,7 +18,7 @@ from .flows import Flow, net_rates, term_table
 from .formula_parser import NAME, parse, plain, tokens
 from .latex import Formulas
 from .model_text import Line, blame, read_lines
-from .structure import Structure, build_structure
+from .structure import Structure, build_structure, frozen_at
 
 
 class Numbers(Mapping[str, float]):
@@ -70,9 +70,12 @@ def _reader(kind: str, doc: str) -> "classmethod[Model, ..., Model]":
         new_infections: Mapping[str, str] | None = None,
         name: str = "",
         time_unit: str = "year",
+        time: str | None = None,
     ) -> "Model":
         lines = read_lines(text, kind)
-        structure = build_structure(lines, list(numbers(values)), infected, new_infections)
+        structure = build_structure(
+            lines, list(numbers(values)), infected, new_infections, (), time
+        )
         return cls(structure, values or {}, initial or {}, name, time_unit=time_unit)
 
     read.__name__, read.__qualname__, read.__doc__ = f"from_{kind}s", f"Model.from_{kind}s", doc
@@ -98,6 +101,7 @@ class Model:
         Compartments left out of `initial` start empty. `new_infections` overrides the rule that
         a new infection is a flow from an uninfected compartment into an infected one. Without
         `values`, every other name is a parameter, and the model has formulas but no numbers yet.
+        With `time="t"`, rates may depend on t.
         """,
     )
     from_equations = _reader(
@@ -135,6 +139,18 @@ class Model:
         """A new model with the whole initial state and all the values, in declared order."""
         initial = dict(zip(self.compartments, x0, strict=True))
         return replace(self, initial=initial, values=dict(zip(self.parameters, p, strict=True)))
+
+    def at(self, time: float) -> Self:
+        """A new model whose rates stay as they are at this time, as R0 and equilibria need."""
+        time = numbers({"time": time})["time"]
+        if self.structure.clock is None:
+            return self
+        return replace(self, structure=frozen_at(self.structure, time))
+
+    @property
+    def time(self) -> str | None:
+        """The declared name of time, if any."""
+        return None if self.structure.clock is None else str(self.structure.clock)
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -195,13 +211,15 @@ class Model:
     def evaluate(self, formula: sp.Expr | str, state: Any = None) -> Any:
         """A formula's value at this model's values, and at `state` (the initial one by default).
 
-        With a DataFrame of states, such as a simulation, the result is a Series.
+        With a DataFrame of states, such as a simulation, the result is a Series, and any time in
+        the formula is the index.
         """
         expr = self.expr(formula) if isinstance(formula, str) else sp.sympify(formula, strict=True)
         system = self.structure.system([self.structure.write_out(expr)])
         if isinstance(state, pd.DataFrame):
             states = state[list(self.compartments)].to_numpy(float)
-            return pd.Series(system(states, self.p)[:, 0], state.index)
+            times = None if system.clock is None else state.index.to_numpy(float)
+            return pd.Series(system(states, self.p, times)[:, 0], state.index)
         at = {**self.initial, **({} if state is None else dict(state))}
         return float(system(np.array([at[n] for n in self.compartments], float), self.p)[0])
 
@@ -261,8 +279,8 @@ class Model:
         if len(self.values) < len(self.parameters):
             return
         # A rate such as r*S*(1 - S/K) is negative in some states. Refuse one that always is.
-        rates = _line_rates(self.structure)(_probes(len(self.compartments)), self.p)
-        lines = [line for line in self.structure.lines if line.kind != "definition"]
+        lines, system = _line_rates(self.structure)
+        rates = system(_probes(len(self.compartments)), self.p)
         undefined, negative = ~np.any(np.isfinite(rates), axis=0), np.all(rates < 0, axis=0)
         for line, no_value, below_zero in zip(lines, undefined, negative, strict=True):
             if no_value:
@@ -297,9 +315,13 @@ def _read_only(values: Iterable[float]) -> Array:
 
 
 @lru_cache(maxsize=128)
-def _line_rates(structure: Structure) -> System:
-    lines = [line for line in structure.lines if line.kind != "definition"]
-    return structure.system(structure.write_out(structure.written[line]) for line in lines)
+def _line_rates(structure: Structure) -> tuple[list[Line], System]:
+    """The lines whose rates do not change with time. `simulate` looks after the others."""
+    rates = {x: structure.write_out(structure.written[x]) for x in structure.lines}
+    lines = [
+        x for x in rates if x.kind != "definition" and structure.clock not in rates[x].free_symbols
+    ]
+    return lines, structure.system(rates[line] for line in lines)
 
 
 def _changes_sign(structure: Structure, line: Line) -> bool:

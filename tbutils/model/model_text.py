@@ -139,10 +139,11 @@ def read_formulas(
                 raise ModelError(f"{line}: {line.name} is defined here, but the name is in use")
             definitions[line.name] = line
     short = full | {name: sp.Symbol(name) for name in definitions}
-    speller, texts = Speller(short, varying), {}
+    speller, with_pi, texts = Speller(short, varying), Speller([*short, "pi"], varying), {}
     for line in lines:
         with blame(line):
-            texts[line] = speller.explicit(line.formula)
+            waves = re.search(r"(sin|cos)\s*\(", line.formula)
+            texts[line] = (with_pi if waves else speller).explicit(line.formula)
     size: dict[str, int] = {}
     depth: dict[str, int] = {}
     formulas = {}

@@ -67,4 +67,6 @@ def with_counters(model: Model, rates: Sequence[sp.Expr]) -> System:
     """The model's equations, followed by one that accumulates each of `rates`."""
     ode = model.structure.ode
     counters = tuple(sp.Symbol(f"count {i}") for i in range(len(rates)))
-    return System(ode.states + counters, ode.parameters, ode.formulas + tuple(rates))
+    return System(
+        ode.states + counters, ode.parameters, ode.formulas + tuple(rates), model.structure.clock
+    )

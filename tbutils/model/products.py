@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable
 from functools import cache
 
 from ..errors import ModelError, shorten
-from .formula_parser import FUNCTIONS, NAME, tokens
+from .formula_parser import FUNCTIONS, NAME, NO_TIME, tokens
 from .latex import GREEK
 
 _LONGEST_WORD = 60
-_OTHER_FUNCTIONS = {"sin", "cos", "tan", "sinh", "cosh", "atan", "arctan", "floor", "sign", "pow"}
+_CALLED = {*FUNCTIONS, "ln", "tan", "sinh", "cosh", "atan", "arctan", "floor", "sign", "pow"}
 _LETTERS = re.compile(rf"(?:{GREEK.pattern}|[^\W\d_])(?:_?[0-9]+)?")
 
 
@@ -78,7 +78,7 @@ class Speller:
         called = ahead[:1] == ["("]
         if word in self.names or not re.fullmatch(NAME, word):
             return (word,)
-        if called and word in (*FUNCTIONS, *_OTHER_FUNCTIONS, "ln"):
+        if called and word in _CALLED:
             return ("log" if word == "ln" else word,)
         found = self.readings(word)
         if not found:
@@ -105,7 +105,7 @@ class Speller:
             return
         inside = shorten(ahead[1])
         if inside == "t" and "t" not in self.names:
-            raise ModelError(f"{name}(t) changes with time, and rates cannot depend on time")
+            raise ModelError(f"{name}(t) changes with time. {NO_TIME} Then define it: {name} = ...")
         other = (
             "a function's value" if re.fullmatch(NAME, inside) else "an index or a line's number"
         )
@@ -128,8 +128,15 @@ def parameters_in(formulas: Iterable[str], varying: Collection[str]) -> list[str
     starred, speller = any("*" in words for words in every), Speller(varying, varying)
     found: dict[str, None] = {}
     for words in every:
+        waves = [False]  # whether each open bracket lies within a sine or a cosine
         for before, word, after in zip(["", *words], words, [*words[1:], ""], strict=False):
-            called = after == "(" and word in (*FUNCTIONS, *_OTHER_FUNCTIONS, "ln")
+            if word in ("(", "["):
+                waves.append(waves[-1] or before in ("sin", "cos"))
+            elif word in (")", "]") and len(waves) > 1:
+                waves.pop()
+            if waves[-1] and word in ("pi", "pit"):
+                continue
+            called = after == "(" and word in _CALLED
             if called or word in (*varying, "t") or (word, after) == ("e", "^"):
                 continue
             if not re.fullmatch(NAME, word) or speller.readings(word):
@@ -149,4 +156,4 @@ def parameters_in(formulas: Iterable[str], varying: Collection[str]) -> list[str
                     f"{word!r} has two readings, one parameter or {product}: write the product "
                     "with *, or give the parameters values"
                 )
-    return list(found)
+    return [name for name in found if name != "t"]

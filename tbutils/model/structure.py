@@ -1,17 +1,20 @@
 """A model's equations without its numbers. Models that differ only in values share one."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import sympy as sp
 
 from ..errors import ModelError, ModelWarning, nearest
-from .compiled_rates import System
+from .clock import scaleup, step
+from .compiled_rates import System, needs_a_time
 from .flow_reading import Doubt, Reading
 from .flows import Flow, net_rates
-from .formula_parser import parse, plain
+from .formula_parser import NAME, parse, plain
 from .model_text import Line, blame, compartments_of, read_formulas
 from .products import parameters_in
 
@@ -29,6 +32,17 @@ class Structure:
     rates: tuple[sp.Expr, ...]
     declared_infections: Mapping[str, sp.Expr] | None
     sizes: tuple[str, ...] = ()  # parameters that only name the size of a closed population
+    clock: sp.Symbol | None = None  # the declared name of time
+
+    @property
+    def changes(self) -> bool:
+        """Whether a rate depends on time."""
+        return self.ode.clock is not None
+
+    def require_constant(self) -> None:
+        """Refuse rates that depend on time."""
+        if self.changes:
+            raise needs_a_time(self.clock)
 
     @cached_property
     def flows(self) -> tuple[Flow, ...]:
@@ -96,11 +110,34 @@ class Structure:
 
     def system(self, formulas: Iterable[sp.Expr]) -> System:
         """Formulas in this model's states and parameters, ready to be evaluated."""
-        return System(self.states, tuple(map(sp.Symbol, self.parameters)), tuple(formulas))
+        return System(
+            self.states, tuple(map(sp.Symbol, self.parameters)), tuple(formulas), self.clock
+        )
 
     def write_out(self, expr: sp.Expr) -> sp.Expr:
         """The formula with the definitions written out."""
         return expr.xreplace({sp.Symbol(name): value for name, value in self.names.items()})
+
+
+@lru_cache(maxsize=128)
+def frozen_at(structure: Structure, time: float) -> Structure:
+    """The structure with this number in place of its clock."""
+    now = {structure.clock: sp.Rational(repr(time))}
+
+    def frozen(formulas: Mapping[Any, sp.Expr]) -> dict[Any, sp.Expr]:
+        return {key: formula.xreplace(now) for key, formula in formulas.items()}
+
+    rates, declared = tuple(r.xreplace(now) for r in structure.rates), structure.declared_infections
+    if any(rate.has(sp.nan, sp.zoo, sp.I) for rate in rates):
+        raise ModelError(f"a rate has no value at {structure.clock} = {time:g}")
+    return replace(
+        structure,
+        written=frozen(structure.written),
+        names=frozen(structure.names),
+        rates=rates,
+        declared_infections=declared and frozen(declared),
+        clock=None,
+    )
 
 
 def build_structure(
@@ -109,16 +146,24 @@ def build_structure(
     infected: Sequence[str],
     new_infections: Mapping[str, str] | None,
     order: Sequence[str] = (),
+    time: str | None = None,
 ) -> Structure:
     """Parse the lines' formulas. With no `parameters`, every name that is nothing else is one."""
     compartments = tuple(dict.fromkeys([*order, *compartments_of(lines)]))
     varying = {*compartments, *(line.name for line in lines if line.kind == "definition")}
-    parameters = parameters or parameters_in((line.formula for line in lines), varying)
+    clock = [] if time is None else [plain(str(time)).strip()]
+    if clock and not re.fullmatch(NAME, clock[0]):
+        raise ModelError(f'time= gives time its name, as in time="t", and {time!r} is none')
+    if {*clock} & {*varying, *parameters}:
+        raise ModelError(f"{time} is declared as time, so it can have no value or equation")
+    parameters = parameters or [
+        name for name in parameters_in((x.formula for x in lines), varying) if name not in clock
+    ]
     for name in parameters:
         if name in compartments:
             raise ModelError(f"{name} is a compartment: give it an initial state, not a value")
-    formulas = read_formulas(lines, [*compartments, *parameters], varying)
-    names = {name: sp.Symbol(name) for name in (*compartments, *parameters)}
+    formulas = read_formulas(lines, [*compartments, *parameters, *clock], varying)
+    names = {name: sp.Symbol(name) for name in (*compartments, *parameters, *clock)}
     names |= {line.name: formulas[line][1] for line in lines if line.kind == "definition"}
     equations = {line.name: formulas[line][1] for line in lines if line.kind == "equation"}
     if equations:
@@ -126,9 +171,7 @@ def build_structure(
     else:
         flows = [Flow(x.source, x.target, formulas[x][1]) for x in lines if x.kind == "flow"]
         rates = net_rates(compartments, flows)
-    if "t" in parameters and any(rate.has(sp.Symbol("t")) for rate in rates):
-        message = "t is a parameter here, and keeps its value: rates cannot depend on time"
-        warnings.warn(f"{message}. If that is meant, rename it", ModelWarning, stacklevel=3)
+    _check_time({line: full for line, (_, full) in formulas.items()}, compartments, parameters)
     infected = _infected(infected, compartments)
     declared = None if new_infections is None else _declared(new_infections, infected, names)
     written = {line: formulas[line][0] for line in lines}
@@ -141,7 +184,34 @@ def build_structure(
         names,
         rates,
         declared,
+        clock=sp.Symbol(clock[0]) if clock else None,
     )
+
+
+def _check_time(
+    formulas: Mapping[Line, sp.Expr], compartments: Sequence[str], parameters: Sequence[str]
+) -> None:
+    """Warn of t and pi where they may be meant otherwise, and refuse a switch set by the state."""
+    t, pi, doubts = sp.Symbol("t"), sp.Symbol("pi"), []
+    if "t" in parameters and any(formula.has(t) for formula in formulas.values()):
+        doubts.append('t is a parameter here, and keeps its value. If it is time, give time="t"')
+    waves = {wave for formula in formulas.values() for wave in formula.atoms(sp.sin, sp.cos)}
+    without = dict.fromkeys(waves, sp.Symbol("wave"))
+    if any(w.has(pi) for w in waves) and any(
+        f.xreplace(without).has(pi) for f in formulas.values()
+    ):
+        doubts.append(
+            "pi is a parameter here, inside sin and cos too. For the number, write 3.14159"
+        )
+    for doubt in doubts:
+        warnings.warn(f"{doubt}; or else rename it", ModelWarning, stacklevel=4)
+    for line, formula in formulas.items():
+        if any(
+            switch.has(*map(sp.Symbol, compartments)) for switch in formula.atoms(step, scaleup)
+        ):
+            raise ModelError(
+                f"{line}: step and scaleup follow time, and cannot follow a compartment"
+            )
 
 
 def _infected(given: Sequence[str], compartments: tuple[str, ...]) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ Start with `charts`, for a model, or `fit_charts`, for a fit. `style` gives them
 """
 
 from .charts import bifurcation, curves, indices, r0_curve, r0_map, sweep, trajectories
-from .fit_charts import bands, fit, profiles
+from .fit_charts import bands, fit, priors, profiles
 from .flow_diagram import diagram
 from .style import figure
 
@@ -17,6 +17,7 @@ __all__ = [
     "figure",
     "fit",
     "indices",
+    "priors",
     "profiles",
     "r0_curve",
     "r0_map",

@@ -1,22 +1,29 @@
 """Figures of a fit: its bands and residuals, its profiles, and scenarios."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from scipy.special import ndtr
 
 from ..cases.periods import MONTHS_IN
+from ..errors import nearest
 from ..fitting.maximum_likelihood import Fit
+from ..fitting.prediction import Predictor
 from ..fitting.profiles import CUTOFF
 from .charts import axis_label, legend_below, panel, whole_years
 from .style import COLOURS, GREY, Figure, figure, line_style, literal, styled, typeset
 
+if TYPE_CHECKING:  # the sampler loads only when it is used
+    from ..fitting.posterior import Posterior
+
 
 @styled()
-def fit(result: Fit, *, title: str = "") -> Figure:
-    """For each column, the observations against the fit and its band, and the residuals."""
+def fit(result: Predictor, *, title: str = "") -> Figure:
+    """For each column of a fit or a posterior: the observations in their band, and the residuals."""
     observed, residuals = result.observed, result.residuals
     made, axes = figure(
         2, observed.shape[1], title=title, height=3.3 if observed.shape[1] == 1 else 2.5
@@ -43,7 +50,11 @@ def fit(result: Fit, *, title: str = "") -> Figure:
         right.axhline(0, color=GREY, linewidth=1)
         right.plot(residuals[name], "o", color="black", markersize=5)
         reach = max(3, 1.1 * residuals[name].abs().max())
-        right.set(xlabel=xlabel, ylabel="Deviance residual", ylim=(-reach, reach))
+        right.set(
+            xlabel=xlabel,
+            ylabel="Deviance residual" if isinstance(result, Fit) else "Residual",
+            ylim=(-reach, reach),
+        )
         for cases, outcomes in result.objective.data.split.items():
             if name in outcomes:
                 right.set_title(f"As a share of that year's observed {literal(cases)}")
@@ -75,6 +86,50 @@ def profiles(result: Fit, names: Sequence[str] | None = None, *, title: str = ""
         ax.set_ylabel("Rise in −2 log-likelihood")
     for ax in axes[len(names) :]:
         ax.remove()
+    return made
+
+
+@styled()
+def priors(
+    posterior: "Posterior", names: Sequence[str] | None = None, *, title: str = ""
+) -> Figure:
+    """Each prior beside its posterior. Where the two coincide, the table has taught nothing."""
+    known, model = posterior.objective.priors, posterior.model
+    names = list(known) if names is None else names
+    for name in set(names) - known.keys():
+        raise ValueError(f"{name!r} has no prior. {nearest(name, known)}")
+    columns = min(len(names), 4)
+    made, axes = figure(
+        columns, -(-len(names) // columns), title=title, height=1.9 if columns > 1 else 3
+    )
+    for ax, name in zip(axes, names, strict=False):
+        drawn, ends = posterior.values[name], known[name].values(np.array([-2.8, 2.8]))
+        low, high = min(ends[0], drawn.quantile(0.002)), max(ends[1], drawn.quantile(0.998))
+        log = high > 20 * low and known[name].values(np.zeros(1))[0] < high / 4
+        edges = np.geomspace(low, high, 33) if log else np.linspace(low, high, 33)
+        scores = np.linspace(-6, 6, 1201)
+        values = known[name].values(scores)
+        below = np.interp(edges, values[~np.isnan(values)], ndtr(scores[~np.isnan(values)]))
+        middles = (edges[1:] + edges[:-1]) / 2
+        ax.stairs(
+            np.histogram(drawn, edges)[0] / len(drawn),
+            edges,
+            fill=True,
+            color=COLOURS[5],
+            label="posterior",
+        )
+        ax.plot(middles, np.diff(below), color="black", linewidth=1.2, label="prior")
+        in_model = name in posterior.objective.free
+        ax.set(xlabel=axis_label(model, name) if in_model else literal(name), yticks=[])
+        ax.spines["left"].set_visible(False)
+        if log:
+            ax.set_xscale("log")
+            ax.xaxis.set_minor_locator(NullLocator())
+        ax.xaxis.set_major_locator(LogLocator(numticks=4) if log else MaxNLocator(3))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
+    for ax in axes[len(names) :]:
+        ax.remove()
+    made.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return made
 
 

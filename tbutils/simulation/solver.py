@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from types import FunctionType, ModuleType, SimpleNamespace
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..errors import SolverError
 from ..loading import loading
 from ..model.compiled_rates import Array, System, compile_system
 from ..progress import Progress
+from .segments import solve_in_segments
 
 MAX_STEPS = 20_000  # in an ensemble; a row that needs more is left to `solve`
 _BATCH = 200
@@ -29,6 +30,11 @@ _odeint.__kwdefaults__ = odeint.__kwdefaults__
 
 def solve(system: System, x0: Array, p: Array, times: Array, rtol: float = 1e-10) -> Array:
     """The solution from x0 at times[0], shaped (time, state). Raises if the solver fails."""
+    if system.clock is not None:
+        return solve_in_segments(
+            lambda part, x, q, grid: solve(part, x[0], q[0], grid, rtol)[None],
+            *(system, x0[None], p[None], times),
+        )[0]
     rates = _scalar_rates(system, p)
     # An all but purely relative tolerance follows an infection through a deep trough. It cannot
     # be met by a state that is zero but for rounding, hence the second try.
@@ -43,6 +49,10 @@ def solve_many(system: System, x0: Array, p: Array, times: Array, rtol: float) -
     out = np.empty((len(p), len(times), len(system.states)))
     if len(times) == 1 or len(p) == 0:
         out[:] = x0[:, None, :]
+        return out
+    if system.clock is not None:
+        out = solve_in_segments(partial(solve_many, rtol=rtol), system, x0, p, times)
+        out[np.isnan(out[:, -1, 0])] = np.nan
         return out
     atol = rtol * 1e-4 * smallest(x0)
     fast = fast_path()

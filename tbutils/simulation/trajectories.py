@@ -25,6 +25,8 @@ def simulate(
 ) -> pd.DataFrame:
     """The trajectory from the initial state, which stands at `times[0]`.
 
+    In a model that declares time, it takes these very values.
+
     `count={"cases": "E -> I"}` adds a column with the flow's running total. A compartment that
     falls below zero is warned of, unless `quiet`.
     """
@@ -40,6 +42,8 @@ def simulate(
         raise SolverError(f"{error}. Values: {describe(model.values)}") from None
     if _negative(model, states[None], 1e-10) and not quiet:
         _warn(model, states, grid)
+    elif model.structure.changes and not quiet:
+        warn_of_backward_flows(model, states, grid)
     return pd.DataFrame(states, pd.Index(grid, name="time"), [*model.compartments, *count])
 
 
@@ -109,6 +113,18 @@ def _negative(model: Model, out: Array, rtol: float) -> list[int]:
     error = 100 * rtol * np.maximum(size, 1e-3 * smallest(people[:, :1])[..., None])
     people[(people < 0) & (people > -error)] = 0
     return list(np.flatnonzero((people < 0).any(axis=(1, 2))))
+
+
+def warn_of_backward_flows(model: Model, run: Array, times: Array) -> None:
+    """A rate such as b*(1 - 0.05*t) is fine when the model is made, and negative later."""
+    structure = model.structure
+    flows = [f for f in structure.full_flows if f.rate.has(structure.clock)]
+    if any(line.kind == "flow" for line in structure.lines):
+        rates = structure.system(f.rate for f in flows)(run[:, : len(model.x0)], model.p, times)
+        for step, index in np.argwhere(rates < -1e-9 * np.abs(rates).max(axis=0))[:1]:
+            ends = f"{flows[index].source or ''} -> {flows[index].target or ''}".strip()
+            message = f"the flow {ends} is negative by time {times[step]:g}, and runs backwards"
+            warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 def _warn(model: Model, run: Array, times: Array, where: str = "") -> None:

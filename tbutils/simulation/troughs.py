@@ -4,7 +4,6 @@ How deep it falls sets the time of the next wave. So where that is in doubt, eac
 compartments are solved again as w·exp(u): the sizes w keep their sum, and u takes up the change.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -12,11 +11,12 @@ import sympy as sp
 from scipy.sparse.csgraph import connected_components
 from sympy.codegen.cfunctions import expm1, log1p
 
+from ..model.clock import timeless
 from ..model.compiled_rates import Array, System, derivative
 from ..model.flows import multiply_out
 from ..model.structure import Structure
+from .segments import Solver
 
-Solver = Callable[[System, Array, Array, Array], Array]  # as `solve_many`: NaN where it fails
 _OFFSET = 10  # added to u, since a relative tolerance cannot be met at zero
 _DEEPEST = 230  # below exp(-230) every rate is linear in a strain, so rates are read there
 
@@ -34,7 +34,9 @@ def in_doubt(structure: Structure, out: Array, p: Array, times: Array, floor: Ar
         total = out @ np.isin(np.arange(out.shape[2]), group).astype(float)
         total[total[:, 0] == 0, 0] = np.inf  # it may arise later, or stay away
         # A strain falls no faster, for long, than its slowest compartment empties.
-        fall = np.nan_to_num(exits(out[:, 0], p)).min(axis=1) * np.diff(times).max()
+        when = np.linspace(times[0], times[-1], 1 if exits.clock is None else 9)
+        fall = np.max([np.nan_to_num(exits(out[:, 0], p, t)).min(axis=1) for t in when], axis=0)
+        fall *= np.diff(times).max()
         lowest = total.min(axis=1) * np.exp(-np.maximum(fall, 0))
         doubt |= (lowest < floor) & (np.isfinite(total[:, 0]) | total[:, 1:].any(axis=1))
     return doubt
@@ -70,7 +72,10 @@ def _strains(structure: Structure) -> list[tuple[list[int], System]]:
     rng = np.random.default_rng(0)
     x = np.tile(rng.uniform(0.1, 0.2, len(states)), (len(infected) + 1, 1))
     x[:, infected] = 0.01 * np.eye(len(infected) + 1, len(infected))  # each alone, then none
-    rates = structure.ode(x, rng.uniform(0.1, 0.2, len(structure.parameters)))[:, infected]
+    ode = structure.ode
+    if ode.clock is not None:
+        ode = structure.system(timeless(ode.formulas, ode.clock, states))
+    rates = ode(x, rng.uniform(0.1, 0.2, len(structure.parameters)))[:, infected]
     found = []
     for block in strong_components(rates[:-1] != rates[-1]):
         group, new = [infected[i] for i in block], [structure.new_infections[i] for i in block]
@@ -100,7 +105,8 @@ def _rescaled(system: System, groups: tuple[tuple[int, ...], ...]) -> System:
         scale: sp.exp(sp.Min(sp.Max(u - _OFFSET, -_DEEPEST), _DEEPEST))
         for scale, u in zip(scales, logarithms, strict=True)
     }
-    return System((*x, *logarithms), system.parameters, tuple(f.xreplace(clamped) for f in rates))
+    formulas = tuple(rate.xreplace(clamped) for rate in rates)
+    return System((*x, *logarithms), system.parameters, formulas, system.clock)
 
 
 def _exact_near_zero(rate: sp.Expr, small: set[sp.Expr]) -> sp.Expr:

@@ -94,7 +94,7 @@ def add_event(model):
     ("edit", "message"),
     [
         (add_event, r"events \(lockdown\)"),
-        (set_rate("e*E*time"), "flow_3: .*time"),
+        (set_rate("piecewise(E, time == 3, 0)"), "flow_3: .*time == 3"),
         (set_rate("delay(E, 1)"), "flow_3: .*delay"),
         (set_rate("piecewise(E, I > 3, 0)"), "flow_3: .*I > 3"),
         (
@@ -177,9 +177,76 @@ def test_biomodels(name, infected, expected):
     )
 
 
-def test_biomodels_events_are_refused_by_name():
-    with pytest.raises(ValueError, match=r"events \(Day_4, Day_12"):
-        tb.read_sbml(outside("sbml/BIOMD0000000955_Giordano2020.xml"), infected=["Infected"])
+def test_giordanos_events_agree_with_roadrunner():
+    path, times = outside("sbml/BIOMD0000000955_Giordano2020.xml"), np.linspace(0, 350, 36)
+    model = tb.read_sbml(
+        path, infected=["Infected", "Diagnosed", "Ailing", "Recognized", "Threatened"]
+    )
+    assert tb.simulate(model, times).to_numpy() == pytest.approx(
+        roadrun(path, model, times), rel=1e-5, abs=1e-13
+    )
+    assert [round(tb.r0(model.at(day)), 2) for day in (1, 5, 13, 23, 29, 39)] == [
+        2.38,
+        1.66,
+        1.8,
+        1.6,
+        0.99,
+        0.85,
+    ]
+
+
+def roadrun(path, model, times):
+    runner = pytest.importorskip("roadrunner").RoadRunner(str(path))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-16
+    return np.array(runner.simulate(times=list(times), selections=list(model.compartments)))
+
+
+def with_events(*events):
+    def edit(model):
+        model.getParameter("b").setConstant(False)
+        for trigger, formula in events:
+            event = model.createEvent()
+            event.setUseValuesFromTriggerTime(True)
+            made = event.createTrigger()
+            made.setMath(libsbml.parseL3Formula(trigger))
+            made.setInitialValue(True)
+            made.setPersistent(True)
+            change = event.createEventAssignment()
+            change.setVariable("b")
+            change.setMath(libsbml.parseL3Formula(formula))
+
+    return edit
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [with_events(("time > 4", "3*b"), ("2 <= time", "b/2 + time")), with_events(("time >= 0", "0"), ("time > 5*e", "2*b")),
+     with_events(("time > 1 && time < 3 && e > 0", "2*b"), ("time > 2 && e < 0", "0")),
+     set_rate("e*E*(1 + sin(2*pi*time))"), set_rate("piecewise(e*E, time < 2, 0, time <= 3 || time > 7, 2*e*E)")],
+    ids=range(5),
+)  # fmt: skip
+def test_time_and_events_agree_with_roadrunner_and_are_written_back(tmp_path, edit):
+    path, times = edited(tmp_path, edit), np.linspace(0, 10, 11)
+    model = tb.read_sbml(path)
+    ours = tb.simulate(model, times).to_numpy()
+    assert ours == pytest.approx(roadrun(path, model, times), rel=1e-5, abs=1e-8)
+    tb.write_sbml(model, path := tmp_path / "again.xml")
+    assert tb.simulate(tb.read_sbml(path), times).to_numpy() == pytest.approx(ours, rel=1e-7)
+    assert ours == pytest.approx(roadrun(path, model, times), rel=1e-5, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [("I > 5", "0")],
+        [("time > 5", "I")],
+        [("time < 5", "0")],
+        [("time > 5", "0"), ("time >= 5", "1")],
+    ],
+)
+def test_other_events_are_refused(tmp_path, events):
+    with pytest.raises(ValueError, match="cannot represent events"):
+        tb.read_sbml(edited(tmp_path, with_events(*events)))
 
 
 def decay(*reactions, level="level3/version2/core", top="", extra=""):

@@ -64,7 +64,7 @@ def test_arithmetic(text, value):
         ("", "ends too soon"),
         ("-gamma*I", "negative"),
         ("(gamma - 5)*I", "negative"),
-        ("gamma*I*sin(t)", "unknown function 'sin'"),
+        ("gamma*I*tan(2)", "unknown function 'tan'"),
         ("gamma*t", "cannot depend on time"),
         ("I/(gamma - 2)", "no finite value"),
         ("I/0", "divides by zero"),
