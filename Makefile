@@ -50,6 +50,7 @@ notebooks: setup
 	$(call INSTALL,.venv-peers) --requirement benchmarks/peers.txt
 	touch $@
 
+# make bench WHO=folder also forecasts real countries, from WHO's two files in that folder.
 bench: .venv/ready-to-test .venv-peers/ready
 	$(BIN)/python benchmarks/start_up.py
 	$(BIN)/python benchmarks/ensembles.py .venv-peers/bin/python
@@ -57,6 +58,7 @@ bench: .venv/ready-to-test .venv-peers/ready
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/notebooks.py
 	$(BIN)/python benchmarks/interval_coverage.py
+	$(if $(WHO),$(BIN)/python benchmarks/forecasts.py $(WHO)/TB_notifications*.csv $(WHO)/TB_burden_countries*.csv)
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

@@ -17,7 +17,7 @@ from .objective import Objective
 from .observations import Observations
 from .priors import Prior, read_prior
 
-DRIFT = (0.01, 0.2)  # the walk's standard deviation in one unit of time
+DRIFT = (0.02, 0.2)  # the walk's standard deviation in one unit of time
 SCATTER = (0.003, 0.3)  # the coefficient of variation of an observation, beyond Poisson's
 
 

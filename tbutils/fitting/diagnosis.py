@@ -50,7 +50,7 @@ def entangled(objective: Objective, best: Optimum, skip: list[str]) -> list[tupl
 
 
 def patterns(objective: Objective, best: Optimum, residuals: pd.DataFrame) -> list[str]:
-    """A note for each column whose residuals run together, by Durbin and Watson's test at 5%."""
+    """A note for each column whose residuals run together, by Durbin and Watson's test at 2.5%."""
     notes, parts, start = [], objective.data.parts, 0
     if len(residuals) < 8:
         return []
@@ -68,7 +68,7 @@ def patterns(objective: Objective, best: Optimum, residuals: pd.DataFrame) -> li
                 continue
             both = np.c_[own, noise[places[part.seen[:, place], place]]]
             roughness = (np.diff(both, axis=0) ** 2).sum(axis=0) / (both**2).sum(axis=0)
-            if (roughness[1:] < roughness[0]).mean() < 0.05 / residuals.shape[1]:
+            if (roughness[1:] < roughness[0]).mean() < 0.025 / residuals.shape[1]:
                 notes.append(pattern_note(own))
     return notes
 

@@ -23,7 +23,7 @@ from .maximum_likelihood import three_digits
 from .observations import Observations
 from .plausibility import doubts
 from .prediction import Predictor, Sample
-from .sampling import ENOUGH, MOST_R_HAT, Chains, draw
+from .sampling import Chains, draw
 
 
 def calibrate(
@@ -131,7 +131,7 @@ class Posterior(Predictor):
     @property
     def converged(self) -> bool:
         """Whether the chains agree, and hold enough effective draws."""
-        return bool(self.chains.r_hat.max() < MOST_R_HAT and self.chains.ess.min() >= ENOUGH)
+        return self.chains.converged
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -161,7 +161,7 @@ class Posterior(Predictor):
             notes.append("With counts under about 10, drift is only roughly accounted for.")
         for name in [] if problem.logs else problem.data.names:
             own = self.residuals[name].dropna()
-            if len(own) >= 8 and own.std() > 0.5 and own.autocorr() > 1.65 / np.sqrt(len(own)):
+            if len(own) >= 8 and own.std() > 0.5 and own.autocorr() > 1.96 / np.sqrt(len(own)):
                 notes.append(pattern_note(own))
         return notes + doubts(self, self._estimated)
 

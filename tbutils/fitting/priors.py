@@ -43,7 +43,7 @@ def read_prior(name: str, given: Any, is_share: bool) -> Prior:
     if not 0 < pair[0] < pair[1] < top:
         raise ModelError(
             f"the prior of {name} is a central 95% range, and needs 0 < low < high"
-            f"{' < 1' * is_share}. For hard limits, give scipy.stats.uniform(low, high - low)"
+            f"{' < 1' if is_share else ''}. For hard limits, give scipy.stats.uniform(low, high - low)"
         )
     low, high = scale(np.array(pair, float))
     u = np.array([-30.0, 30.0])

@@ -22,10 +22,10 @@ from ..progress import Progress
 
 LogLikelihood = Callable[[Array], Array]  # of a stack of points; -inf where one is impossible
 DRAWS = 2000
-ENOUGH = 400  # effective draws
-MOST_R_HAT = 1.1
+_ENOUGH = 400  # effective draws
+_MOST_R_HAT = 1.1
 _CROWD = 1000
-_BLOCK = 50
+_FIRST = 300  # steps
 _TAILS = 10  # degrees of freedom
 
 
@@ -37,37 +37,55 @@ class Chains:
     densest: int
     ess: Array
     r_hat: Array
-    possible: float  # the share of the prior in which the likelihood could be computed
+    converged: bool
 
 
 def draw(log_likelihood: LogLikelihood, size: int, steps: int, seed: int) -> Chains:
-    """Run until the chains agree and hold enough, or for `steps`. Their first third is dropped."""
+    """Run until the chains agree and hold enough, or for `steps` in all.
+
+    Chains that do not are run again for twice as long, on a sheet fitted to them. The first third of
+    the last run is dropped, and so are all earlier runs.
+    """
     rng, walkers = np.random.default_rng(seed), max(64, 4 * size)
     with Progress(steps, "Calibrating") as progress:
-        crowd, possible = _anneal(log_likelihood, size, rng, progress)
-        sheet = _Sheet(crowd)
-        sampler = _sampler(log_likelihood, 1, sheet, walkers, rng)
-        state = sheet.flat(crowd[rng.choice(len(crowd), walkers, replace=False)])
-        while sampler.iteration < steps:
-            count = min(_BLOCK, steps - sampler.iteration)
-            state = sampler.run_mcmc(state, count, skip_initial_state_check=True)
-            kept = sampler.get_chain(discard=sampler.iteration // 3)
-            chain = sheet.bent(kept.reshape(-1, size)).reshape(kept.shape)
+        crowd, length = _anneal(log_likelihood, size, rng, progress), _FIRST
+        start = crowd[rng.choice(len(crowd), walkers, replace=False)]
+        while steps:
+            sheet, length = _Sheet(crowd), length if steps >= 3 * length else steps
+            sampler = _sampler(log_likelihood, 1, sheet, walkers, rng)
+            for _ in sampler.sample(
+                sheet.flat(start), iterations=length, skip_initial_state_check=True
+            ):
+                progress.advance()
+            kept = sampler.get_chain(discard=length // 3)
+            crowd = sheet.bent(kept.reshape(-1, size))
+            chain = crowd.reshape(kept.shape)
             ess, r_hat = effective_size(chain), split_r_hat(chain)
-            progress.advance(count)
-            if sampler.iteration >= 300 and ess.min() > 2 * ENOUGH and r_hat.max() < MOST_R_HAT:
+            if converged := bool(
+                length >= 75 and ess.min() >= _ENOUGH and r_hat.max() < _MOST_R_HAT
+            ):
                 break
+            steps, length, start, crowd = (
+                steps - length,
+                2 * length,
+                chain[-1],
+                crowd[:: 1 + len(crowd) // 9000],
+            )
     chosen = np.linspace(0, len(chain) * walkers - 1, DRAWS).round().astype(int)
     densities = sampler.get_log_prob(discard=sampler.iteration // 3).T.ravel()[chosen]
     u = chain.swapaxes(0, 1).reshape(-1, size)[chosen]
-    return Chains(u, int(densities.argmax()), ess, r_hat, possible)
+    return Chains(u, int(densities.argmax()), ess, r_hat, converged)
 
 
 def effective_size(chain: Array) -> Array:
-    """For a chain shaped (step, walker, coordinate): its draws over their autocorrelation time."""
+    """For a chain shaped (step, walker, coordinate): its draws over their autocorrelation time.
+
+    A short chain hides part of that time, so the walkers' disagreement sets a ceiling.
+    """
     with np.errstate(all="ignore"):
-        times = emcee.autocorr.integrated_time(chain, tol=0)
-    return len(chain) * chain.shape[1] / np.maximum(np.nan_to_num(times, nan=len(chain)), 1)
+        times = np.nan_to_num(emcee.autocorr.integrated_time(chain, tol=0), nan=len(chain))
+        ceiling = chain.shape[1] * chain.var(axis=(0, 1)) / chain.mean(axis=0).var(axis=0, ddof=1)
+    return np.fmin(len(chain) * chain.shape[1] / np.maximum(times, 1), ceiling)
 
 
 def split_r_hat(chain: Array) -> Array:
@@ -110,9 +128,7 @@ def _sampler(
     return sampler
 
 
-def _anneal(
-    log_likelihood: LogLikelihood, size: int, rng: Generator, progress: Progress
-) -> tuple[Array, float]:
+def _anneal(log_likelihood: LogLikelihood, size: int, rng: Generator, progress: Progress) -> Array:
     """Walkers near the posterior, by raising the likelihood to higher and higher powers."""
     u = rng.standard_normal((4 * _CROWD, size))
     own, power = log_likelihood(u), 0.0
@@ -136,7 +152,7 @@ def _anneal(
         progress.advance(0)
         if power == 1:
             break
-    return u, float(possible.mean())
+    return u
 
 
 def _next_rise(own: Array, most: float) -> float:

@@ -105,7 +105,7 @@ def priors(
     for ax, name in zip(axes, names, strict=False):
         drawn, ends = posterior.values[name], known[name].values(np.array([-2.8, 2.8]))
         low, high = min(ends[0], drawn.quantile(0.002)), max(ends[1], drawn.quantile(0.998))
-        log = high > 20 * low and known[name].values(np.zeros(1))[0] < high / 4
+        log = high > 30 * low and known[name].values(np.zeros(1))[0] < high / 4
         edges = np.geomspace(low, high, 33) if log else np.linspace(low, high, 33)
         scores = np.linspace(-6, 6, 1201)
         values = known[name].values(scores)
@@ -121,11 +121,12 @@ def priors(
         ax.plot(middles, np.diff(below), color="black", linewidth=1.2, label="prior")
         in_model = name in posterior.objective.free
         ax.set(xlabel=axis_label(model, name) if in_model else literal(name), yticks=[])
+        ticks = LogLocator(subs=(1, 3) if high < 100 * low else (1,), numticks=5)
         ax.spines["left"].set_visible(False)
         if log:
             ax.set_xscale("log")
             ax.xaxis.set_minor_locator(NullLocator())
-        ax.xaxis.set_major_locator(LogLocator(numticks=4) if log else MaxNLocator(3))
+        ax.xaxis.set_major_locator(ticks if log else MaxNLocator(3, steps=[1, 2, 5, 10]))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
     for ax in axes[len(names) :]:
         ax.remove()
