@@ -26,14 +26,14 @@ import contextlib, time
 from tbutils.analysis import algebra
 
 @contextlib.contextmanager
-def timed_limit(what, limit=algebra.time_limit, clock=time.thread_time):
+def timed_limit(what, share=1, limit=algebra.time_limit, clock=time.thread_time):
     start = clock()
     try:
-        with limit(what):
+        with limit(what, share):
             yield
     finally:
         with open("steps.txt", "a") as file:
-            print(clock() - start, file=file)
+            print((clock() - start) / share, file=file)
 
 algebra.time_limit = timed_limit
 """

@@ -6,6 +6,7 @@ from .analysis.disease_free import disease_free_state
 from .analysis.disease_free_formula import disease_free_formula
 from .analysis.equilibria import equilibria
 from .analysis.global_sensitivity import latin_hypercube, prcc, sobol
+from .analysis.lyapunov.theorems import GlobalStability, Theorem, global_stability
 from .analysis.proofs import (
     always_positive,
     boundary_rates,
@@ -52,6 +53,7 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Formulas",
+    "GlobalStability",
     "Model",
     "ModelError",
     "ModelWarning",
@@ -60,6 +62,7 @@ __all__ = [
     "SolverError",
     "TableError",
     "TableWarning",
+    "Theorem",
     "View",
     "always_positive",
     "bifurcation",
@@ -72,6 +75,7 @@ __all__ = [
     "equilibria",
     "explore",
     "fit",
+    "global_stability",
     "hurwitz_determinants",
     "is_zero",
     "jacobian",

@@ -12,6 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
+from .analysis.disease_free import find_disease_free
 from .analysis.equilibria import equilibria
 from .analysis.r0 import r0
 from .errors import ModelError, nearest
@@ -264,6 +265,9 @@ def describe_stability(model: Model) -> str:
         opening = f"R₀ = {r0(model):.4g}."
     except ModelError:
         opening = "R₀ is not defined here."
+    else:
+        if find_disease_free(model).growth > 0:
+            return f"{opening} Without disease the population grows for ever."
     states = equilibria(model, starts=16)
     sick = states[list(model.infected)].sum(axis=1)[states["stable"]]
     kinds = ["the disease-free state"] * bool((sick == 0).any())

@@ -22,12 +22,12 @@ class _OutOfTime(BaseException):
 
 
 @contextmanager
-def time_limit(what: str) -> Iterator[None]:
-    """Stop the block once it has used its processor time; waiting for a busy machine is free.
+def time_limit(what: str, share: float = 1) -> Iterator[None]:
+    """Stop the block once it has used its `share` of processor time; waiting for a busy machine is free.
 
     Unlike a signal, this works on Windows and in any thread.
     """
-    seconds, clock = _allowed(), _processor_clock()
+    seconds, clock = share * _allowed(), _processor_clock()
     thread, lock, over = ctypes.c_ulong(threading.get_ident()), threading.Lock(), threading.Event()
     deadline = clock() + seconds
 
@@ -48,7 +48,7 @@ def time_limit(what: str) -> Iterator[None]:
     except _OutOfTime:
         raise NoClosedForm(
             f"no closed form for {what} was found in {seconds:g} seconds of processor time. To "
-            f'allow more, set os.environ["{SETTING}"] = "{10 * seconds:g}"; '
+            f'allow more, set os.environ["{SETTING}"] = "{10 * seconds / share:g}"; '
             "r0, sensitivity_indices and equilibria still answer numerically"
         ) from None
 
@@ -80,6 +80,11 @@ class Shorthand:
     def __init__(self, values: Mapping[str, float]) -> None:
         self._point = {sp.Symbol(name): sp.Float(value) for name, value in values.items()}
         self._symbols: dict[sp.Expr, sp.Symbol] = {}
+
+    @property
+    def symbols(self) -> list[sp.Symbol]:
+        """The stand-in symbols so far."""
+        return list(self._symbols.values())
 
     def hide(self, expr: sp.Expr) -> sp.Expr:
         """The formula as a product of symbols."""

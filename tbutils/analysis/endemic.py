@@ -32,19 +32,20 @@ class EndemicStates:
         """A state for each row, or NaN if it has none. x0 gives the size of a closed population."""
         found = np.full(x0.shape, np.nan)
         for face, guess in self._starts.values():
-            infected = np.isin(
-                np.flatnonzero(face.filled), face.space.model.structure.infected_positions
-            )
             # Of two endemic states the stable one is the higher, so a second try comes from above.
-            for start in (guess, np.where(infected, guess.max(), guess)):
+            for start in (guess, np.where(face.infected, guess.max(), guess)):
                 if not (rows := np.flatnonzero(np.isnan(found[:, 0]))).size:
                     return found
-                found[rows] = _settle(face, start, infected, x0[rows], p[rows])
+                x, growth = settle(face, start, x0[rows], p[rows])
+                found[rows] = np.where(growth[:, None] < 0, x, np.nan)
         return found
 
 
-def _settle(face: Face, guess: Array, infected: Array, x0: Array, p: Array) -> Array:
-    space, z, rows = face.space, np.tile(guess, (len(p), 1)), face.rows(p, x0)
+def settle(face: Face, guess: Array, x0: Array, p: Array) -> tuple[Array, Array]:
+    """Newton's method from the logarithms `guess`: each row's endemic state, and the growth rate of
+    its fastest disturbance, which is NaN if there is no such state."""
+    infected = face.infected
+    space, z, rows = face.space, guess + np.zeros((len(p), 1)), face.rows(p, x0)
     going, arrived = np.arange(len(p)), np.zeros(len(p), bool)
     for _ in range(30):
         residual, jacobian = face.balance(
@@ -62,5 +63,6 @@ def _settle(face: Face, guess: Array, infected: Array, x0: Array, p: Array) -> A
     jacobian = space.model.structure.ode.jacobian(x[arrived], p[arrived])[:, space.live][
         ..., space.live
     ]
-    arrived[arrived] = space.laws.growth(np.nan_to_num(jacobian)).real.max(axis=1) < 0
-    return np.where(arrived[:, None], x, np.nan)
+    growth = np.full(len(p), np.nan)
+    growth[arrived] = space.laws.growth(np.nan_to_num(jacobian)).real.max(axis=1, initial=-np.inf)
+    return x, growth

@@ -159,6 +159,7 @@ class Face:
 
     def __init__(self, space: StateSpace, filled: Array) -> None:
         self.space, self.filled = space, filled
+        self.infected = np.isin(np.flatnonzero(filled), space.model.structure.infected_positions)
         weights = space.laws.weights[:, filled[space.live]]
         self.possible = not space.totals[~weights.any(axis=1)].any()
         self.weights, self.totals = weights[weights.any(axis=1)], space.totals[weights.any(axis=1)]
@@ -193,12 +194,11 @@ class Face:
 
     def search(self, scale: float, starts: int, rng: np.random.Generator) -> Array:
         """The distinct solutions that Newton's method reaches from `starts` random states."""
-        model, size = self.space.model, int(self.filled.sum())
+        size = int(self.filled.sum())
         if not self.possible or not size:
             empty = np.zeros((1, len(self.filled)))
             return empty[: int(self.possible)]
-        infected = np.array([name in model.infected for name in model.compartments])[self.filled]
-        depth = np.linspace(0, 1, starts)[:, None] ** 2
+        infected, depth = self.infected, np.linspace(0, 1, starts)[:, None] ** 2
         z = np.log(scale) - 25 * depth * infected - rng.uniform(0, 5, (starts, size))
         z[1::3] += rng.uniform(-9, 4, z[1::3].shape)
         z = self._newton(z, np.log(scale), infected)

@@ -67,7 +67,7 @@ def is_zero(expr: sp.Expr) -> bool:
     if not value.has(sp.Float) and value.is_nonzero:
         return False
     with time_limit("the difference of two formulas"):
-        if not _is_ratio(expr):
+        if not is_ratio(expr):
             return bool(sp.expand(expr) == 0 or sp.simplify(expr) == 0)
         above = [base for base, power in _powers(expr).items() if power > 0]
         return not all(_coefficient_signs(base, []) for base in above)
@@ -91,10 +91,10 @@ def _powers(expr: sp.Expr) -> Counter[sp.Expr]:
     return whole
 
 
-def _is_ratio(expr: sp.Expr) -> bool:
+def is_ratio(expr: sp.Expr) -> bool:
     """Whether it is a ratio of polynomials with plain numbers, and so without sqrt(2) or e."""
     if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-        return all(map(_is_ratio, expr.args))
+        return all(map(is_ratio, expr.args))
     return bool(expr.is_Symbol or expr.is_Rational or expr.is_Float)
 
 

@@ -41,7 +41,7 @@ def next_generation_matrices(model: Model) -> NextGeneration:
     r0(model)
     with time_limit("the next-generation matrix"):
         short = Shorthand(model.values)
-        new, moves = _matrices(model)
+        new, moves = f_and_v_formulas(model)
         inverse = short.solve(moves, sp.eye(moves.rows))
         product = new.applyfunc(short.hide) * inverse
         return NextGeneration(
@@ -91,7 +91,7 @@ def _formula(model: Model, name: _Namer, parts: Formulas | None = None) -> sp.Ex
     model, numbers = trials[0], [r0(trial) for trial in trials]
     with time_limit("R0"):
         short = Shorthand(model.values)
-        new, moves = _matrices(model)
+        new, moves = f_and_v_formulas(model)
         # Only compartments that new infections enter contribute an eigenvalue other than zero.
         entries = [row for row in range(new.rows) if any(new[row, :])]
         inverse = short.solve(moves, sp.eye(moves.rows)[:, entries])
@@ -107,7 +107,7 @@ def _formula(model: Model, name: _Namer, parts: Formulas | None = None) -> sp.Ex
     raise NoClosedForm("no formula for R0 holds at these values; r0 still answers numerically")
 
 
-def _matrices(model: Model) -> tuple[sp.Matrix, sp.Matrix]:
+def f_and_v_formulas(model: Model) -> tuple[sp.Matrix, sp.Matrix]:
     size, entries = len(model.infected), sp.Matrix(linearised(model.structure).formulas)
     if entries.has(*model.structure.states):
         state = dict(zip(model.structure.states, solve_symbolically(model), strict=True))

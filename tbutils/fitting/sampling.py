@@ -111,13 +111,10 @@ def _sampler(
 
     def leap(v: Array, random: np.random.RandomState) -> tuple[Array, Array]:
         new = student.rvs(len(v), random).reshape(v.shape)
-        return new, student.logpdf(v) - student.logpdf(new)
+        return new * sheet.spreads, student.logpdf(v / sheet.spreads) - student.logpdf(new)
 
     size = len(sheet.centre)
-    student, usual = (
-        multivariate_t(shape=np.diag(sheet.variances), df=_TAILS),
-        2.38 / np.sqrt(2 * size),
-    )
+    student, usual = multivariate_t(shape=np.eye(size), df=_TAILS), 2.38 / np.sqrt(2 * size)
     moves = [
         (emcee.moves.DEMove(gamma0=usual, sigma=0.2), 0.3),
         (emcee.moves.DEMove(gamma0=usual / 4, sigma=0.2), 0.1),
@@ -175,6 +172,7 @@ class _Sheet:
     def __init__(self, crowd: Array) -> None:
         self.centre, size = crowd.mean(axis=0), crowd.shape[1]
         _, widths, self.axes = np.linalg.svd(crowd - self.centre, full_matrices=False)
+        self.axes *= np.sign(self.axes @ np.sqrt(np.arange(1, size + 1)))[:, None]  # on any machine
         self.widths = np.maximum(widths / np.sqrt(len(crowd)), 1e-12)
         self.bends: dict[int, tuple[Array, Array]] = {}
         w = self._whitened(crowd)
@@ -184,7 +182,7 @@ class _Sheet:
             weights = np.linalg.lstsq(terms, w[:, axis])[0]
             if np.var(w[:, axis] - terms @ weights) < 0.8 - 3 * len(weights) / len(crowd):
                 self.bends[axis] = pairs, weights
-        self.variances = np.maximum(self.flat(crowd).var(axis=0), 1e-6)
+        self.spreads = np.maximum(self.flat(crowd).std(axis=0), 1e-3)
 
     def _whitened(self, u: Array) -> Array:
         return (u - self.centre) @ self.axes.T / self.widths

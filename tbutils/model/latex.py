@@ -105,9 +105,10 @@ class Formulas(dict[str, sp.Expr]):
 
 
 def to_latex(thing: Any) -> str:
-    """LaTeX source for a model's equations, formulas, a matrix, or a pandas table.
+    """LaTeX source for a model's equations, formulas, a matrix, a theorem, or a pandas table.
 
-    Equations need the amsmath package and math mode; tables need booktabs.
+    Equations need the amsmath package and math mode. A theorem or a derivation is running text, and
+    needs amsmath too. Tables need booktabs.
     """
     if isinstance(thing, pd.Series):
         thing = thing.to_frame(thing.name or "value")
@@ -116,8 +117,8 @@ def to_latex(thing: Any) -> str:
     if isinstance(thing, sp.Basic | sp.MatrixBase):
         return formula_latex(thing)
     formulas = getattr(thing, "equations", thing)
-    if isinstance(formulas, Formulas):
-        return formulas._latex()
+    if hasattr(formulas, "_latex"):
+        return str(formulas._latex())
     raise ValueError(f"cannot write a {type(thing).__name__} as LaTeX")
 
 

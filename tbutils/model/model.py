@@ -18,7 +18,7 @@ from .flows import Flow, net_rates, term_table
 from .formula_parser import NAME, parse, plain, tokens
 from .latex import Formulas
 from .model_text import Line, blame, read_lines
-from .structure import Structure, build_structure, frozen_at
+from .structure import Structure, build_structure, with_numbers
 
 
 class Numbers(Mapping[str, float]):
@@ -145,7 +145,7 @@ class Model:
         time = numbers({"time": time})["time"]
         if self.structure.clock is None:
             return self
-        return replace(self, structure=frozen_at(self.structure, time))
+        return replace(self, structure=with_numbers(self.structure, ((str(self.time), time),)))
 
     @property
     def time(self) -> str | None:

@@ -120,23 +120,23 @@ class Structure:
 
 
 @lru_cache(maxsize=128)
-def frozen_at(structure: Structure, time: float) -> Structure:
-    """The structure with this number in place of its clock."""
-    now = {structure.clock: sp.Rational(repr(time))}
+def with_numbers(structure: Structure, numbers: tuple[tuple[str, float], ...]) -> Structure:
+    """The structure with these numbers written in place of parameters, or of its clock."""
+    given = {sp.Symbol(name): sp.Rational(repr(number)) for name, number in numbers}
 
-    def frozen(formulas: Mapping[Any, sp.Expr]) -> dict[Any, sp.Expr]:
-        return {key: formula.xreplace(now) for key, formula in formulas.items()}
+    def filled(formulas: Mapping[Any, sp.Expr]) -> dict[Any, sp.Expr]:
+        return {key: formula.xreplace(given) for key, formula in formulas.items()}
 
-    rates, declared = tuple(r.xreplace(now) for r in structure.rates), structure.declared_infections
+    rates = tuple(rate.xreplace(given) for rate in structure.rates)
     if any(rate.has(sp.nan, sp.zoo, sp.I) for rate in rates):
-        raise ModelError(f"a rate has no value at {structure.clock} = {time:g}")
+        raise ModelError(f"a rate has no value at {', '.join(f'{n} = {v:g}' for n, v in numbers)}")
     return replace(
         structure,
-        written=frozen(structure.written),
-        names=frozen(structure.names),
+        written=filled(structure.written),
+        names=filled(structure.names),
         rates=rates,
-        declared_infections=declared and frozen(declared),
-        clock=None,
+        declared_infections=structure.declared_infections and filled(structure.declared_infections),
+        clock=None if structure.clock in given else structure.clock,
     )
 
 
