@@ -84,7 +84,8 @@ class StateSpace:
         for members in (self.live & (group == g) for g in range(count)):
             x = rng.uniform(0.5, 1, len(members))
             x[members] *= model.x0[members].sum() / (x[members].sum() or 1)
-            rates = model.structure.ode(x, model.p * rng.uniform(0.8, 1, len(model.p)))[members]
+            nearby = model.p * rng.uniform(0.999, 1, len(model.p))  # near: a value may be a year
+            rates = model.structure.ode(x, nearby)[members]
             if abs(rates.sum()) < 1e-13 * np.abs(rates).sum():
                 yield members[self.live].astype(float)
 

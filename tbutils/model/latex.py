@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 GREEK = re.compile(
     "alpha|beta|gamma|delta|(var)?(epsilon|theta|pi|rho|sigma|phi)|zeta|eta|iota|kappa|lambda|"
@@ -51,13 +52,21 @@ class _State(sp.Symbol):
         return 9, 0, "State"
 
 
+class _Printer(LatexPrinter):
+    """Writes 2 - x - y, where SymPy would begin with a minus."""
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        terms = super()._as_ordered_terms(expr, order)
+        return sorted(terms, key=lambda term: term.could_extract_minus_sign())
+
+
 def formula_latex(expr: Any, states: Sequence[str] = ()) -> str:
     """A SymPy formula or matrix in LaTeX. The `states` stand last in products, in their order."""
     last = {sp.Symbol(name): _State(f"{i:04}") for i, name in enumerate(states)}
     names = {last.get(s, s): name_latex(s.name) for s in expr.free_symbols}
     words = any(text.startswith(r"\mathrm") for text in names.values())  # keep them apart
     times = r"\," if words else None
-    return str(sp.latex(expr.xreplace(last), symbol_names=names, mul_symbol=times))
+    return str(_Printer({"symbol_names": names, "mul_symbol": times}).doprint(expr.xreplace(last)))
 
 
 def aligned(rows: Iterable[tuple[str, Any]], states: Sequence[str] = (), width: int = 190) -> str:

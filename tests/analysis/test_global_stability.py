@@ -192,6 +192,8 @@ def test_a_backward_bifurcation_makes_the_claim_false(model):
         :, -1
     ] == pytest.approx(state, rel=1e-3)
     assert tb.r0(found) < 1
+    typed = re.findall(r"(\w+) = ([\d.e-]+\d|\d)", theorem.reason.partition("R0 = ")[0])
+    assert model.with_values(**{n: float(v) for n, v in typed}).values == found.values
     assert state[found.structure.infected_positions].min() > 0
 
 

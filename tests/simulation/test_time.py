@@ -162,3 +162,13 @@ def test_a_fit_and_its_scenarios_run_on_the_tables_years():
         ).prcc["c"]
         > 0.8
     )
+
+
+def test_a_year_among_the_values_does_not_make_a_growing_population_look_closed():
+    """gain^(2020 - t0) is astronomical if t0 is tried at a value even a few percent off."""
+    model = tb.Model.from_flows(
+        "-> S : L; S -> : mu*S; S -> I : b*S*I; I -> S : gain^(t - t0)*I; I -> : mu*I".replace("; ", "\n"),
+        infected=["I"], values={"L": 2, "mu": 0.1, "b": 1, "gain": 2, "t0": 2019}, initial={"S": 5}, time="t",
+    )  # fmt: skip
+    endemic = tb.equilibria(model.at(2020)).iloc[-1]
+    assert [endemic.S, endemic.I] == pytest.approx([2.1, 17.9])

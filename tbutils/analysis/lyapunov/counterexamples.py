@@ -153,4 +153,4 @@ def _confirmed(given: Model, model: Model, endemic: bool) -> Counterexample | No
 
 
 def _equals(name: str, value: float) -> sp.Basic:
-    return sp.Eq(sp.Symbol(name), sp.Float(f"{value:.4g}", 4), evaluate=False)
+    return sp.Eq(sp.Symbol(name), sp.Float(f"{value:.4g}"), evaluate=False)

@@ -21,7 +21,8 @@ def prove(setting: Setting) -> Proof:
                 "The new infections @ into @ are not proved positive.", entry * x[j], x[i]
             )
     setting.require_decay(-moves, infected, flows=True)
-    shortfalls, used = {}, list(region.sizes)
+    shortfalls: dict[sp.Symbol, sp.Expr] = {}
+    used = list(region.sizes)
     for name, linear in zip(infected, (new - moves) * x, strict=True):
         parts = setting.parts(linear - region.rates[name])
         shortfall = sp.Add(
@@ -30,10 +31,12 @@ def prove(setting: Setting) -> Proof:
         if (bounds := region.proving(shortfall)) is None:
             gains = setting.parts(region.rates[name]).others
             terms = [
-                shape * size for shape, size in gains.items() if not setting.not_negative(-size)
+                shape * size
+                for shape, size in gains.items()
+                if not (shape.is_polynomial() and setting.not_negative(-size))
             ]
             raise NotProved(
-                "In the equation of @, the gain @ is not proved to stay within what it would be "
+                "In the equation of @, the part @ is not proved to stay below its linear form "
                 "near the disease-free state.", name, sp.Add(*terms) or -shortfall,
             )  # fmt: skip
         used += bounds

@@ -121,10 +121,12 @@ class Region:
             alone = not parts.others and parts.slopes.keys() <= set(own)
             lively += [sp.Add(*own)] * (conserved or (alone and setting.positive(parts.constant)))
         for own in (own for own in totals if not set(own) <= bounded):
-            change = setting.short.tidy(sp.Add(*(setting.rates[x] for x in own)))
+            change = sp.factor(sp.expand(sp.Add(*(setting.rates[x] for x in own))))
             raise NotProved(
-                "The total @ changes by @, and is not proved to stay bounded.", sp.Add(*own), change
-            )
+                "The total @ changes by @, and is not proved to stay bounded. (A parameter is known "
+                "to be at most 1 only if it is declared a proportion, or stands in a factor 1 - p.)",
+                sp.Add(*own), change,
+            )  # fmt: skip
         nobody = dict.fromkeys(self.rates, sp.S.Zero)
         for power in (
             p for rate in setting.rates.values() for p in rate.atoms(sp.Pow) if p.exp < 0

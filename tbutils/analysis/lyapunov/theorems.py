@@ -1,5 +1,6 @@
 """The two theorems of global stability: proved, refuted, or left open with the reason."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from functools import cached_property
 import pandas as pd
 import sympy as sp
 
-from ...errors import ModelError, NoClosedForm
+from ...errors import ModelError, ModelWarning, NoClosedForm
 from ...model import Model
 from ...model.clock import scaleup, step
 from ...model.prose import Prose, Sentence
@@ -136,13 +137,14 @@ def _attempt(given: Model, prove: Callable[[Setting], Proof], claim: str, endemi
         prose = Prose([statement, *outcome.paragraphs], model.compartments)
         return Theorem(True, False, str(statement), outcome.function, outcome.region, _prose=prose)
     found = None
-    with suppress(ModelError), time_limit("a counterexample", _SHARE):
+    quietly = warnings.catch_warnings(action="ignore", category=ModelWarning)  # each was given once
+    with quietly, suppress(ModelError), time_limit("a counterexample", _SHARE):
         found = refute(model, endemic)
     if found:
         paragraphs = [Sentence(f"**False.** It is not always so that if {claim}."), found.sentence]
     else:
         paragraphs = [Sentence(f"**Not proved.** It may still be so that if {claim}.")]
-    paragraphs.append(outcome)
+    paragraphs += [Sentence("The usual proof stops as follows.")] * bool(found) + [outcome]
     theorem = Theorem(
         False,
         bool(found),
