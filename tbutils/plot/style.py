@@ -39,6 +39,7 @@ STYLE: Any = {
     "lines.linewidth": 1.8,
     "legend.frameon": False,
     "legend.fontsize": 9.5,
+    "mathtext.fontset": "stixsans",  # its I is no l, and it has half as many fonts to look up
     "pdf.fonttype": 42,
 }
 
