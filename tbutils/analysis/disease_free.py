@@ -139,8 +139,9 @@ def _growing(model: Model, system: System, unknown: list[int], recover: Array) -
     states, rates = system.states, list(system.formulas)
     change = sp.Add(*(term for i in unknown for term in multiply_out(rates[i])))
     growth = factored(change) / sp.Add(*(states[i] for i in unknown))
-    for i in unknown:
+    for i in unknown[1:]:
         rates[i] -= growth * states[i]
+    rates[unknown[0]] = -sp.Add(*(rates[i] for i in unknown[1:]))  # exactly, with no rounding left
     start = recover @ model.x0
     start[unknown[0]] += not start.any()
     whole = Laws.spanned_by(np.ones((1, len(unknown))))

@@ -96,13 +96,17 @@ class Posterior(Predictor):
 
     @property
     def estimates(self) -> pd.Series:
-        """The posterior median of each of the model's values that has a prior."""
-        return self.values[self.objective.free].median().rename("estimate")
+        """The posterior median of each of the model's values that has a prior, and of `notified`."""
+        return self._asked.median().rename("estimate")
 
     @property
     def intervals(self) -> pd.DataFrame:
         """Their central 95% intervals."""
-        return self.values[self.objective.free].quantile([0.025, 0.975]).set_axis(["low", "high"]).T
+        return self._asked.quantile([0.025, 0.975]).set_axis(["low", "high"]).T
+
+    @property
+    def _asked(self) -> pd.DataFrame:
+        return self.values.filter(list(dict.fromkeys([*self.objective.free, "notified"])))
 
     @property
     def r0(self) -> float:

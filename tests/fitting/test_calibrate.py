@@ -86,6 +86,7 @@ def test_an_endemic_start_with_drift_and_a_notified_fraction_against_a_grid(drif
     weights = stats.multivariate_normal(cov=walk).pdf(gaps) * prior
     assert agrees(drifting.values["b"], b, weights.sum(axis=1))
     assert agrees(drifting.values["notified"], share, weights.sum(axis=0))
+    assert list(drifting.intervals.index) == ["b", "notified"]
     assert drifting.draws["I(0)"].to_numpy() == approx(
         1e5 * (1 - 1 / drifting.draws["b"]), rel=1e-6
     )

@@ -172,3 +172,13 @@ def test_a_year_among_the_values_does_not_make_a_growing_population_look_closed(
     )  # fmt: skip
     endemic = tb.equilibria(model.at(2020)).iloc[-1]
     assert [endemic.S, endemic.I] == pytest.approx([2.1, 17.9])
+
+
+@pytest.mark.parametrize("g", [0.01, 0.02, 0.025, 0.028, 0.035])
+@pytest.mark.parametrize("people", [1.6e6, 7.7e7])
+def test_r0_of_a_growing_population_does_not_hang_on_rounding(g, people):
+    model = tb.Model.from_flows(
+        "N = S + I \n -> S : (mu + g)*N \n S -> : mu*S \n S -> I : 0.98^t*S*I/N \n I -> : (mu + 0.5)*I",
+        infected=["I"], values={"mu": 0.015, "g": g}, initial={"S": people}, time="t",
+    )  # fmt: skip
+    assert tb.r0(model.at(10)) == pytest.approx(0.98**10 / 0.515)
