@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 
 import sympy as sp
@@ -15,6 +16,7 @@ from ..errors import NoClosedForm
 
 SECONDS = 30.0
 SETTING = "TBUTILS_SYMBOLIC_SECONDS"
+_DEADLINE = ContextVar("deadline", default=math.inf)
 
 
 class _OutOfTime(BaseException):
@@ -29,7 +31,12 @@ def time_limit(what: str, share: float = 1) -> Iterator[None]:
     """
     seconds, clock = share * _allowed(), _processor_clock()
     thread, lock, over = ctypes.c_ulong(threading.get_ident()), threading.Lock(), threading.Event()
-    deadline = clock() + seconds
+    deadline, outer = clock() + seconds, _DEADLINE.get()
+    if outer <= deadline:
+        # One watcher does for both. Its exception could hit a second one as that starts, and then
+        # this thread would wait for it for ever.
+        yield
+        return
 
     def watch(left: float) -> None:
         while not over.wait(min(left + 0.01, 60)):
@@ -40,6 +47,7 @@ def time_limit(what: str, share: float = 1) -> Iterator[None]:
 
     try:
         try:
+            _DEADLINE.set(deadline)
             threading.Thread(target=watch, args=[seconds], daemon=True).start()
             yield
         finally:
@@ -51,6 +59,8 @@ def time_limit(what: str, share: float = 1) -> Iterator[None]:
             f'allow more, set os.environ["{SETTING}"] = "{10 * seconds / share:g}"; '
             "r0, sensitivity_indices and equilibria still answer numerically"
         ) from None
+    finally:
+        _DEADLINE.set(outer)
 
 
 def _allowed() -> float:

@@ -1,5 +1,7 @@
 """The limit on symbolic work."""
 
+import contextlib
+import threading
 import time
 
 import pytest
@@ -37,3 +39,17 @@ def test_a_setting_that_is_no_time_is_named(monkeypatch, value):
     monkeypatch.setenv(SETTING, value)
     with pytest.raises(ValueError, match=f"{SETTING} is '{value}'"):
         tb.always_positive(SEIR.expr("b + g"))
+
+
+def test_a_limit_within_a_shorter_one_starts_no_thread_and_does_not_take_its_place(monkeypatch):
+    def for_ever():
+        with time_limit("the whole", 0.01):
+            watching = threading.active_count()
+            while True:
+                with contextlib.suppress(tb.NoClosedForm), time_limit("a part"):
+                    assert threading.active_count() <= watching
+
+    monkeypatch.setenv("TBUTILS_SYMBOLIC_SECONDS", "2")
+    for _ in range(20):
+        with pytest.raises(tb.NoClosedForm, match="the whole"):
+            for_ever()
