@@ -54,6 +54,7 @@ notebooks: setup
 bench: .venv/ready-to-test .venv-peers/ready
 	$(BIN)/python benchmarks/start_up.py
 	$(BIN)/python benchmarks/ensembles.py .venv-peers/bin/python
+	$(BIN)/python benchmarks/control.py .venv-peers/bin/python
 	$(BIN)/python benchmarks/interactive.py
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/notebooks.py

@@ -26,7 +26,10 @@ from .analysis.sensitivity import r0_map, sensitivity_formulas, sensitivity_indi
 from .cases import read_cases
 from .claims import Claims
 from .claims.scoreboard import scoreboard
+from .control.optimum import OptimalControl, optimal_control
+from .control.strategies import cost_effectiveness, strategies
 from .errors import (
+    ControlWarning,
     FitWarning,
     ModelError,
     ModelWarning,
@@ -49,6 +52,7 @@ from .widgets import Explorer, View, explore
 __all__ = [
     "Bifurcation",
     "Claims",
+    "ControlWarning",
     "Explorer",
     "Fit",
     "FitWarning",
@@ -58,6 +62,7 @@ __all__ = [
     "ModelError",
     "ModelWarning",
     "NoClosedForm",
+    "OptimalControl",
     "Posterior",
     "SolverError",
     "TableError",
@@ -69,6 +74,7 @@ __all__ = [
     "boundary_rates",
     "calibrate",
     "characteristic_factors",
+    "cost_effectiveness",
     "disease_free_formula",
     "disease_free_state",
     "eigenvalues",
@@ -81,6 +87,7 @@ __all__ = [
     "jacobian",
     "latin_hypercube",
     "next_generation_matrices",
+    "optimal_control",
     "plot",
     "prcc",
     "project",
@@ -100,6 +107,7 @@ __all__ = [
     "simulate",
     "simulate_many",
     "sobol",
+    "strategies",
     "threshold",
     "tidy",
     "time_derivative",

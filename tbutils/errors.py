@@ -32,6 +32,10 @@ class FitWarning(UserWarning):
     """A fit did not converge, rests on a bound, or cannot tell parameters apart."""
 
 
+class ControlWarning(UserWarning):
+    """A search for the best schedule did not converge, or what it was asked is open to doubt."""
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known names closest to a mistyped one."""
     names = list(known)

@@ -40,7 +40,9 @@ def name_latex(name: str) -> str:
         return f"{name_latex(name[:-1])}^*"
     stem, start = (name[:-3], "(0)") if name.endswith("(0)") else (name, "")
     if match := re.fullmatch(r"([^_]+)_(.+)|([^\W\d_]+)([0-9]+)", stem):
-        return f"{word(match[1] or match[3])}_{{{word(match[2] or match[4])}}}{start}"
+        below = match[2] or match[4]
+        inner = name_latex if re.fullmatch(r"[A-Z](_.+|[0-9]+)", below) else word  # lambda_I1
+        return f"{word(match[1] or match[3])}_{{{inner(below)}}}{start}"
     return word(stem) + start
 
 

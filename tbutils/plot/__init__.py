@@ -1,12 +1,13 @@
 """Figures. Each function returns one, and most can instead draw into a panel given as `ax`.
 
-Start with `charts`, for a model, or `fit_charts`, for a fit. `style` gives them one look.
-`flow_diagram` draws boxes and arrows where `diagram_layout` puts them.
+Start with `charts`, for a model, or `fit_charts`, for a fit; `frontier_chart` is for strategies.
+`style` gives them one look. `flow_diagram` draws boxes and arrows where `diagram_layout` puts them.
 """
 
 from .charts import bifurcation, curves, indices, r0_curve, r0_map, sweep, trajectories
 from .fit_charts import bands, fit, priors, profiles
 from .flow_diagram import diagram
+from .frontier_chart import frontier
 from .style import figure
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "diagram",
     "figure",
     "fit",
+    "frontier",
     "indices",
     "priors",
     "profiles",

@@ -20,7 +20,7 @@ _MOST = 100_000
 
 def solve_in_segments(solver: Solver, system: System, x0: Array, p: Array, times: Array) -> Array:
     """Solutions shaped (row, time, state). Each row may have landmarks of its own."""
-    marks = _landmark_times(system, p, times[0], times[-1])
+    marks = landmark_times(system, p, times[0], times[-1])
     alike = (marks == marks[:1]).all(axis=0)
     shared, own = marks[0, alike], marks[:, ~alike]
     grid = np.union1d(times, shared)
@@ -51,7 +51,7 @@ def solve_in_segments(solver: Solver, system: System, x0: Array, p: Array, times
     return out[:, np.searchsorted(grid, times)]
 
 
-def _landmark_times(system: System, p: Array, first: float, last: float) -> Array:
+def landmark_times(system: System, p: Array, first: float, last: float) -> Array:
     """Shaped (row, landmark), within the times solved for."""
     values = np.nan_to_num(_landmarks(system)(np.zeros((len(p), 0)), p), posinf=0, neginf=0)
     columns = [np.zeros((len(p), 0))]

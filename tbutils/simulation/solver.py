@@ -18,7 +18,7 @@ MAX_STEPS = 20_000  # in an ensemble; a row that needs more is left to `solve`
 _BATCH = 200
 
 # odeint warns of every failure, and a search over values meets many. A filter would silence it for
-# all threads at once, so this copy of it has no one to warn, and `_lsoda` reads its report instead.
+# all threads at once, so this copy of it has no one to warn, and `lsoda` reads its report instead.
 _odeint = FunctionType(
     odeint.__code__,
     odeint.__globals__ | {"warnings": SimpleNamespace(warn=lambda *_, **__: None)},
@@ -39,9 +39,9 @@ def solve(system: System, x0: Array, p: Array, times: Array, rtol: float = 1e-10
     # An all but purely relative tolerance follows an infection through a deep trough. It cannot
     # be met by a state that is zero but for rounding, hence the second try.
     try:
-        return _lsoda(rates, x0, times, rtol, 1e-25 * smallest(x0), mxstep=3 * MAX_STEPS)
+        return lsoda(rates, x0, times, rtol, 1e-25 * smallest(x0), mxstep=3 * MAX_STEPS)
     except SolverError:
-        return _lsoda(rates, x0, times, rtol, rtol * 1e-3 * smallest(x0), mxstep=10 * MAX_STEPS)
+        return lsoda(rates, x0, times, rtol, rtol * 1e-3 * smallest(x0), mxstep=10 * MAX_STEPS)
 
 
 def solve_many(system: System, x0: Array, p: Array, times: Array, rtol: float) -> Array:
@@ -105,7 +105,7 @@ def _solve_together(
 
     try:
         band = {"ml": size - 1, "mu": size - 1, "mxstep": MAX_STEPS}
-        solution = _lsoda(rates, x0.ravel(), times, rtol, np.repeat(atol, size), **band)
+        solution = lsoda(rates, x0.ravel(), times, rtol, np.repeat(atol, size), **band)
     except SolverError:
         halves = slice(None, rows // 2), slice(rows // 2, None)
         return np.concatenate(
@@ -118,7 +118,7 @@ def _solve_alone(
     system: System, x0: Array, p: Array, atol: Array, times: Array, rtol: float
 ) -> Array:
     try:
-        return _lsoda(_scalar_rates(system, p), x0, times, rtol, atol, mxstep=MAX_STEPS)
+        return lsoda(_scalar_rates(system, p), x0, times, rtol, atol, mxstep=MAX_STEPS)
     except SolverError:
         return np.full((len(times), len(x0)), np.nan)
 
@@ -138,14 +138,15 @@ def smallest(x0: Array) -> Array:
     return np.maximum(np.where(x0 > 0, x0, 1.0).min(axis=-1, initial=1.0), 1e-60)
 
 
-def _lsoda(
+def lsoda(
     rates: Callable[[Array, float], Array | list[float]],
     x0: Array,
     times: Array,
     rtol: float,
     atol: Array,
-    **options: int,
+    **options: int | Array,
 ) -> Array:
+    """SciPy's `odeint`, but a failure raises."""
     solution: Array
     try:
         with np.errstate(all="ignore"):

@@ -162,5 +162,5 @@ def test_failing_solves_in_many_threads_say_nothing_and_leave_no_filter(capfd, r
 
 def test_a_solver_that_runs_out_of_steps_raises_and_does_not_warn(recwarn):
     with pytest.raises(tb.SolverError, match=r"gave up \(excess work"):
-        solver._lsoda(lambda x, t: -x, np.ones(1), np.array([0.0, 9]), 1e-9, 1e-9, mxstep=3)
+        solver.lsoda(lambda x, t: -x, np.ones(1), np.array([0.0, 9]), 1e-9, 1e-9, mxstep=3)
     assert recwarn.list == []
