@@ -12,7 +12,7 @@ VENV = "$(PYTHON)" -m venv $(1)
 INSTALL = $(1)/bin/python -m pip install
 endif
 
-.PHONY: setup lab test test-system notebooks bench pins
+.PHONY: setup lab test test-system notebooks site bench pins
 
 setup: .venv/ready
 
@@ -28,22 +28,35 @@ setup: .venv/ready
 	$(call INSTALL,.venv) --requirement requirements-test.txt
 	touch $@
 
+.venv/ready-to-publish: .venv/ready requirements-site.txt
+	$(call VENV,.venv)
+	$(call INSTALL,.venv) --requirement requirements-site.txt
+	touch $@
+
 lab: setup
 	$(BIN)/tbutils lab .
 
 test: .venv/ready-to-test
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check tbutils tests benchmarks
+	$(BIN)/ruff format --check tbutils tests benchmarks docs/book
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	$(PYTEST) --nbval --nbval-current-env --ignore tests/system notebooks tests
 
-# JupyterLab in a browser, the installed package, and the notebooks of earlier releases.
-test-system: .venv/ready-to-test
+# JupyterLab and the book in a browser, the installed package, and the notebooks of earlier releases.
+test-system: .venv/ready-to-test site
 	$(PYTEST) tests/system
 
 notebooks: setup
 	$(BIN)/tbutils run .
+
+# The book, in site/. Nothing is executed, and any warning or broken link fails it.
+site: .venv/ready-to-publish
+	rm -rf site .site-build
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/book \
+		--doctree-dir .site-build/trees . .site-build/html
+	mv .site-build/html site
+	rm -rf .site-build
 
 .venv-peers/ready: benchmarks/peers.txt
 	$(call VENV,.venv-peers)
@@ -66,3 +79,4 @@ PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no
 pins:
 	$(PIN) -o requirements.txt
 	$(PIN) --extra test --constraint requirements.txt -o requirements-test.txt
+	$(PIN) --extra site --constraint requirements-test.txt -o requirements-site.txt

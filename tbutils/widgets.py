@@ -58,6 +58,7 @@ class Explorer(w.VBox):
         self.image.layout.max_width = f"min(100%, {100 * self.figure.get_figwidth():.0f}px)"
         self._show(first)
         self._still = self._picture.still(first.status)
+        self._shown = self.figure.shown(first.status)
         for slider in self.sliders.values():
             slider.observe(self._moved, "value")
         self.reset.on_click(self._restore)
@@ -94,8 +95,7 @@ class Explorer(w.VBox):
     def _repr_mimebundle_(self, **options: Any) -> Any:
         bundle = super()._repr_mimebundle_(**options)
         text = f"Sliders for {', '.join(self.sliders)}. {self._picture.first_status}"
-        size = {"image/png": {"width": round(self.figure.get_figwidth() * 100)}}
-        return {**bundle, "image/png": self._still, "text/plain": text}, size
+        return {**bundle, "image/png": self._still, "text/plain": text}, self._shown
 
 
 def _slider(name: str, low: float, value: float, high: float) -> Any:

@@ -23,6 +23,7 @@ NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 FIGURES = {1: range(1, 9), 2: range(1, 12), 3: range(1, 5), 4: ["3.1", "3.2", "1.1"]}
+PAPERS = [NOTEBOOKS[number] for number in FIGURES]
 
 
 def cells(path, kind):
@@ -47,6 +48,7 @@ def test_a_notebook_is_saved_from_one_clean_run(path):
     for output in outputs(path):
         if output.get("data", {}).get("text/plain", "").startswith(("Sliders", "<Figure")):
             assert "image/png" in output.data
+            assert len(output.metadata["image/png"]["alt"]) > 30
 
 
 @pytest.mark.parametrize("number", FIGURES)
@@ -115,25 +117,25 @@ def test_every_number_in_a_lessons_prose_is_in_an_output_or_the_code(number):
 
 def test_the_readme_and_the_first_notebook_carry_the_papers_findings():
     start = "\n".join(cell.source for cell in cells(NOTEBOOKS[0], "markdown"))
-    pattern = r"^- \*\*(Otoo|Zerefe|Erinle|Madaki)\.\*\* (.*)"
+    pattern = r"^- \*\*(\w+)\.\*\* (.*)"
     findings = re.findall(pattern, start, re.M)
     assert re.findall(pattern, README, re.M) == findings
-    for (name, sentence), path in zip(findings, NOTEBOOKS[1:5], strict=True):
+    for (name, sentence), path in zip(findings, PAPERS, strict=True):
         assert name.lower() in path.name
         assert missing_numbers(sentence, path) == []
 
 
 def test_the_scoreboards_agree_with_the_executed_notebooks():
-    board = tb.scoreboard(NOTEBOOKS[1:5], by="cause")
+    board = tb.scoreboard(PAPERS, by="cause")
     fates, counts = (output.data["text/html"] for output in outputs(NOTEBOOKS[0])[-2:])
     assert re.findall(r"<td>(\d+)</td>", counts) == [str(n) for n in board.to_numpy().ravel()]
-    conclusions = tb.scoreboard(NOTEBOOKS[1:5], by="conclusion")
+    conclusions = tb.scoreboard(PAPERS, by="conclusion")
     assert re.findall("<td>(.*)</td>", fates) == conclusions.fate.tolist()
     rows = re.findall(r"^\| \[?([^]|]+?)(?:\]\(\S+\))? \|((?: \d+ \|){6})$", README, re.M)
     assert {name: [int(n) for n in re.findall(r"\d+", counts)] for name, counts in rows} == {
         name: row.tolist() for name, row in board.iterrows()
     }
-    for path, count in zip(NOTEBOOKS[1:5], tb.scoreboard(NOTEBOOKS[1:5]).claims, strict=False):
+    for path, count in zip(PAPERS, tb.scoreboard(PAPERS).claims, strict=False):
         assert len(re.findall("(?m)^[✓✎✗?] ", outputs(path)[-1].data["text/plain"])) == count
 
 
@@ -167,7 +169,13 @@ def pins(name):
 
 @pytest.mark.parametrize(
     ("name", "extra"),
-    [("requirements.txt", []), ("requirements-test.txt", PROJECT["optional-dependencies"]["test"])],
+    [
+        ("requirements.txt", []),
+        *(
+            (f"requirements-{n}.txt", extra)
+            for n, extra in PROJECT["optional-dependencies"].items()
+        ),
+    ],
 )
 def test_the_pins_satisfy_pyproject(name, extra):
     for wanted in map(Requirement, PROJECT["dependencies"] + extra):
@@ -220,7 +228,7 @@ def test_make_lab_installs_a_readers_needs_with_uv_if_it_is_there(tmp_path, has_
     assert not re.search("requirements-test|--quiet", plan)
 
 
-PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -181,6 +181,7 @@ def indices(values: pd.Series | pd.DataFrame, *, title: str = "", ax: Axes | Non
         )
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(rows, [symbol(name) for name in table.index])
+    ax.set_label(", ".join(f"{symbol(name)} {round(n, 2) + 0:g}" for name, n in bars[::-1].items()))
     ax.grid(False, axis="y")
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     labels = {
@@ -311,6 +312,7 @@ def bifurcation(
         ax.set_ylim(-0.2 * floor, 2 * top)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.set_ylabel(f"{symbol(show)} ({population_label(model).lower()})")
+    ax.set_label(". ".join(line[0].upper() + line[1:] for line in repr(result).splitlines()))
     whose = f" of {', '.join(map(symbol, infected))}" if result.strain else ""
     ax.set_xlabel(f"$R_0${whose}, as {symbol(result.parameter)} varies")
     return legend_below(ax)

@@ -15,6 +15,7 @@ from ..fitting.maximum_likelihood import Fit
 from ..fitting.prediction import Predictor
 from ..fitting.profiles import CUTOFF
 from .charts import axis_label, legend_below, panel, whole_years
+from .description import number
 from .style import COLOURS, GREY, Figure, figure, line_style, literal, styled, typeset
 
 if TYPE_CHECKING:  # the sampler loads only when it is used
@@ -119,6 +120,9 @@ def priors(
             label="posterior",
         )
         ax.plot(middles, np.diff(below), color="black", linewidth=1.2, label="prior")
+        before, after = known[name].values(np.array([-1.96, 1.96])), drawn.quantile([0.025, 0.975])
+        ranges = (" to ".join(map(number, pair)) for pair in (before, after))
+        ax.set_label("The prior spans {}, and the posterior {}".format(*ranges))
         in_model = name in posterior.objective.free
         ax.set(xlabel=axis_label(model, name) if in_model else literal(name), yticks=[])
         ticks = LogLocator(subs=(1, 3) if high < 100 * low else (1,), numticks=5)

@@ -118,6 +118,8 @@ def diagram(
     }
     own_figure = ax is None
     canvas = _Canvas(figure()[1][0] if ax is None else ax)
+    arrows = ", ".join(f"{source} to {target}" for source, target in inner)
+    canvas.ax.set_label(f"Arrows lead from {arrows}" if inner else f"Boxes for {', '.join(names)}")
     for name in names:
         _box(canvas, name, at[name], halves[name], name in model.infected)
     trails = {}

@@ -33,6 +33,8 @@ def frontier(
             ax.plot(own.averted, own.cost, marker, color=COLOURS[1], fillstyle="none", label=label)
     ax.set(xlabel=typeset(xlabel), ylabel=typeset(ylabel))
     ax.margins(0.12)
+    kept = table[table.dominance == ""].sort_values("averted").index
+    ax.set_label(f"The frontier runs through {', '.join(map(literal, kept))}")
     made = legend_below(ax)
     made.draw_without_rendering()
     taken: list[Any] = []

@@ -13,6 +13,7 @@ from matplotlib.mathtext import MathTextParser
 from PIL import Image
 
 from ..model.latex import name_latex
+from .description import describe
 
 # The Okabe-Ito palette, with grey for its yellow. Dashes tell curves apart without colour.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"]
@@ -74,7 +75,12 @@ class Figure(_Figure):
         return as_png(pixels, 3)
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, bytes], dict[str, Any]]:
-        return {"image/png": self.png()}, {"image/png": {"width": round(self.get_figwidth() * 100)}}
+        return {"image/png": self.png()}, self.shown()
+
+    def shown(self, opening: str = "") -> dict[str, Any]:
+        """What a notebook saves with the picture: its width, and its text alternative."""
+        words = f"{opening} {describe(self)}".strip()
+        return {"image/png": {"width": round(self.get_figwidth() * 100), "alt": words}}
 
     def savefig(self, *args: Any, **options: Any) -> None:
         with styled():

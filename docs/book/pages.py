@@ -1,0 +1,88 @@
+"""What the book adds to the sources as it reads them: contents, folds and downloads."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util.logging import getLogger
+
+
+def contents(root: Path, readme: str) -> str:
+    """A notebook that ends in an audit is a paper's. The manual is in the README's order."""
+    first, *others = sorted(root.glob("notebooks/*.ipynb"))
+    papers = [path for path in others if '"claims": {' in path.read_text(encoding="utf-8")]
+    manual = re.findall(r"^\| \[.*?\]\((\S+\.md)\)", readme, re.M)
+    parts = {
+        "The papers": [f"notebooks/{path.name}" for path in (first, *papers)],
+        "Going further": [f"notebooks/{path.name}" for path in others if path not in papers],
+        "Manual": [*manual, "docs/book/docstrings.md"],
+    }
+    return "".join(
+        "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```\n"])
+        for caption, pages in parts.items()
+    )
+
+
+def for_reading(text: str, name: str) -> str:
+    """The notebook with a download under its title, and folded where JupyterLab folds it."""
+    notebook = json.loads(text)
+    for cell in notebook["cells"]:
+        source = "".join(cell["source"])
+        if cell["cell_type"] == "markdown":  # JupyterLab's anchors keep their capitals
+            cell["source"] = re.sub(r"\.ipynb#[^)]+", lambda link: link[0].lower(), source)
+            continue
+        pictures = (output.get("metadata", {}).get("image/png", {}) for output in cell["outputs"])
+        comment = re.match(r"# (.*)", source)
+        label = f"Code: {comment[1]}" if comment else "Code"
+        cell["metadata"]["mystnb"] = {
+            "image": {"alt": " ".join(picture.get("alt", "") for picture in pictures).strip()},
+            "code_prompt_show": label,
+            "code_prompt_hide": label,
+        }
+        if cell["metadata"].get("jupyter", {}).get("source_hidden"):
+            cell["metadata"]["tags"] = ["hide-input"]
+    title, _, rest = notebook["cells"][0]["source"].partition("\n")
+    download = (
+        f"{{download}}`Download this notebook <{name}.ipynb>`. To run it and move its sliders, put it "
+        "in `notebooks/` of [an installed copy](../README.md)."
+    )
+    notebook["cells"][0]["source"] = f"{title}\n\n{download}\n{rest}"
+    return json.dumps(notebook)
+
+
+def read(app: Sphinx, page: str, source: list[str]) -> None:
+    source[0] = re.sub(r"(?m)^```csv .*", "```text", source[0])  # Pygments has no colours for it
+    if page == app.config.root_doc:
+        source[0] += contents(Path(app.srcdir), source[0])
+    elif page.startswith("notebooks/"):
+        source[0] = for_reading(source[0], Path(page).name)
+
+
+def docstring(
+    app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]
+) -> None:
+    """Set each `name: meaning` of a docstring as a paragraph."""
+    text = re.sub(r"\n {4}(?=\S)", " ", "\n".join(lines))
+    lines[:] = re.sub(r"(?m)^((?:\w+, )*\w+): ", r"\n**\1**: ", text).split("\n")
+
+
+def require_alternatives(app: Sphinx, tree: nodes.document) -> None:
+    for image in tree.findall(nodes.image):
+        if not image.get("alt"):
+            getLogger(__name__).warning("a picture has no text alternative", location=image)
+
+
+def finish(app: Sphinx, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(app.outdir / f"{app.config.root_doc}.html", app.outdir / "index.html")
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", read)
+    app.connect("autodoc-process-docstring", docstring)
+    app.connect("doctree-read", require_alternatives)
+    app.connect("build-finished", finish)
