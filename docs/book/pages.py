@@ -36,7 +36,7 @@ def for_reading(text: str, name: str) -> str:
             cell["source"] = re.sub(r"\.ipynb#[^)]+", lambda link: link[0].lower(), source)
             continue
         pictures = (output.get("metadata", {}).get("image/png", {}) for output in cell["outputs"])
-        comment = re.match(r"# (.*)", source)
+        comment = re.match(r"# (.*?)(?:\. |\n|$)", source)
         label = f"Code: {comment[1]}" if comment else "Code"
         cell["metadata"]["mystnb"] = {
             "image": {"alt": " ".join(picture.get("alt", "") for picture in pictures).strip()},
