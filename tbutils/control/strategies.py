@@ -11,9 +11,10 @@ import sympy as sp
 
 from ..errors import ControlWarning, ModelError, TableError, nearest
 from ..model import Model
+from ..model.flows import typed
 from ..progress import Progress
 from .optimum import optimise
-from .problem import pose
+from .problem import Problem, pose
 
 
 def strategies(
@@ -48,10 +49,9 @@ def strategies(
             "is neither of its bounds: give the model the value that stands for doing nothing new"
         )
         warnings.warn(message, ControlWarning, stacklevel=2)
-    terms = sp.Add.make_args(sp.expand_mul(problem.running))
-    paid = sp.Add(*(term for term in terms if term.has(*map(sp.Symbol, names))))
-    paid = paid if spending is None else problem.read(spending)
-    counters = [problem.counting(formula) for formula in (paid, problem.read(cases))]
+    counted = problem.read(cases)
+    paid = _spending(problem, counted) if spending is None else problem.read(spending)
+    counters = [problem.counting(formula) for formula in (paid, counted)]
     rows = {}
     with Progress(2 ** len(names), "Optimising") as progress:
         for used in (some for size in range(len(names) + 1) for some in combinations(names, size)):
@@ -67,6 +67,22 @@ def strategies(
     table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="strategy"), columns)
     first = table.iloc[0]
     return table.assign(cost=table.cost - first.cost, averted=first.averted - table.averted)
+
+
+def _spending(problem: Problem, cases: sp.Expr) -> sp.Expr:
+    """The terms of the cost that hold a control, unless one may be illness, as in (1 - u)*beta*S*I."""
+    controls, states = list(map(sp.Symbol, problem.bounds)), problem.model.structure.states
+    terms = [t for t in sp.Add.make_args(sp.expand_mul(problem.running)) if t.has(*controls)]
+    shapes = {
+        t.as_independent(*states, *controls)[1] for t in sp.Add.make_args(sp.expand_mul(cases))
+    }
+    for term in (term for term in terms if term.has(*states)):
+        if term.could_extract_minus_sign() or term.as_independent(*states, *controls)[1] in shapes:
+            raise ModelError(
+                f"in the cost, {typed(term)} may be money spent or illness averted. Say what is "
+                'spent, as in spending="B*u^2"'
+            )
+    return sp.Add(*terms)
 
 
 def cost_effectiveness(strategies: pd.DataFrame) -> pd.DataFrame:

@@ -90,3 +90,9 @@ def test_the_frontiers_figure():
     made.draw_without_rendering()
     boxes = [text.get_window_extent() for text in ax.texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
+
+
+@pytest.mark.parametrize(("cost", "cases"), [("(1 - u)*X + u^2", "X"), ("5*v*X + v^2", "v*X")])
+def test_illness_that_holds_a_control_is_not_taken_for_spending(cost, cases):
+    with pytest.raises(tb.ModelError, match="money spent or illness averted"):
+        tb.strategies(CLINIC, {"u": (0, 1), "v": (0, 1)}, cost, 3, cases=cases)
