@@ -60,7 +60,8 @@ def test_a_wheel_and_a_git_install_work_outside_the_checkout(clean):
     assert str(home) in run(scripts / "python", "-c", "import tbutils; print(tbutils.__file__)")
     run(scripts / "tbutils", "init", "from wheel")
     assert files(home / "from wheel") == files(home / "source")
-    assert run(scripts / "tbutils", "run", "from wheel").count("done in") == 7
+    notebooks = len(list(ROOT.glob("notebooks/*.ipynb")))
+    assert run(scripts / "tbutils", "run", "from wheel").count("done in") == notebooks
 
     run(*pip, "uninstall", "--yes", "tbutils")
     run(*pip, "install", f"git+{(home / 'source').as_uri()}")
