@@ -28,7 +28,7 @@ def _panel(ax: Axes) -> Iterator[str]:
     yield " against ".join(filter(None, [ax.get_ylabel(), ax.get_xlabel()]))
     yield str(ax.get_label())
     for line in () if ax.get_label() else ax.lines[:12]:
-        name, values = str(line.get_label()), np.asarray(line.get_ydata(), float)
+        name, values = str(line.get_label()), np.asarray(line.get_ydata(orig=False))
         values, named = values[np.isfinite(values)], not name.startswith("_")
         if len(values) > 2 and (named or len(ax.lines) <= 2):
             yield _course(name if named else "The series", values, line.get_linestyle() != "None")

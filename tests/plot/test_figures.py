@@ -152,3 +152,11 @@ def test_a_heading_is_drawn_as_typed(heading):
         "cases",
         heading.replace("$", r"\$"),
     ]
+
+
+def test_a_figure_with_words_on_an_axis_is_shown_with_its_text_alternative():
+    made, (ax,) = plot.figure(title="Fates")
+    ax.plot([1, 2, 3], ["ill", "treated", "cured"])
+    bundle, saved = made._repr_mimebundle_()
+    assert bundle["image/png"].startswith(b"\x89PNG")
+    assert saved["image/png"]["alt"].startswith("Fates.")
