@@ -8,11 +8,10 @@ import sympy as sp
 from ..analysis.proofs import always_positive
 from ..model.compiled_rates import derivative
 from ..model.latex import Formulas, name_latex
-from ..model.prose import Prose, Sentence
+from ..model.prose import Paragraph, Prose, Sentence
 from .problem import Problem
 
 Parts = list[tuple[sp.Expr, sp.Expr]]  # H is the sum of their products
-Paragraph = Sentence | list[tuple[str, sp.Expr]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +43,7 @@ class Derivation:
 
 def derive(problem: Problem) -> Derivation:
     """Each flow enters once, times the difference of the adjoints at its two ends."""
-    model, structure = problem.model, problem.model.structure
+    model, structure, equations = problem.model, problem.model.structure, problem.model.equations
     taken = {*structure.names, *problem.weights}
     stem = _unused(["lambda", "psi", "xi"], taken, [f"_{x}" for x in model.compartments])
     adjoint = {x: sp.Symbol(f"{stem}_{x}") for x in model.compartments}
@@ -53,7 +52,7 @@ def derive(problem: Problem) -> Derivation:
     start, until = (_number(value) for value in (problem.start, problem.until))
     worth, last = (sp.exp(-r * (t - start)) for t in (time, until))
     sums = {full: sp.Symbol(name) for name, full in structure.names.items() if full.is_Add}
-    defined = {sp.Symbol(n): formula for n, formula in model.equations.items() if n[-1] != "'"}
+    defined = {sp.Symbol(n): formula for n, formula in equations.items() if n[-1] != "'"}
     prices = [adjoint.get(f.target or "", 0) - adjoint.get(f.source or "", 0) for f in model.flows]
     costs = [(problem.running, worth)]
     full = [*costs, *zip((flow.rate for flow in structure.full_flows), prices, strict=True)]
@@ -73,7 +72,7 @@ def derive(problem: Problem) -> Derivation:
     short = [*costs, *zip((flow.rate for flow in model.flows), prices, strict=True)]
     short += [(defined[name], symbol) for name, symbol in through.items()]
     running, final = problem.running.xreplace(sums), problem.final.xreplace(sums)
-    hamiltonian = worth * running + sum(a * model.equations[f"{x}'"] for x, a in adjoint.items())
+    hamiltonian = worth * running + sum(a * equations[f"{x}'"] for x, a in adjoint.items())
     adjoints = Formulas({f"{a}'": slope(x, -1) for x, a in adjoint.items()})
     ends = Formulas({a.name: slope(x, 1, [(problem.final, last)]) for x, a in adjoint.items()})
     slopes = Formulas({name: slope(name) for name in problem.bounds})

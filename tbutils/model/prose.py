@@ -47,11 +47,14 @@ class Sentence:
         return "".join(self._filled(show))
 
 
+Paragraph = Sentence | list[tuple[str, sp.Expr]]
+
+
 @dataclass(frozen=True)
 class Prose:
     """A paragraph is a Sentence, or a list of equations, each its left side in TeX and a formula."""
 
-    paragraphs: Sequence[Sentence | list[tuple[str, Any]]]
+    paragraphs: Sequence[Paragraph]
     states: Sequence[str] = ()
 
     def _each(self, opening: str, closing: str) -> Iterable[str]:

@@ -24,7 +24,8 @@ def frontier(
 
     table, ax = cost_effectiveness(strategies), panel(ax, title)
     points = table[["averted", "cost"]].astype(float)
-    line = points[table.dominance == ""].sort_values("averted").to_numpy().tolist()
+    kept = points[table.dominance == ""].sort_values("averted")
+    line = kept.to_numpy().tolist()
     line = [[0, 0]] * (min(line[0]) > 0) + line
     ax.plot(*zip(*line, strict=True), "o-", color=COLOURS[0], label="frontier")
     looks = {"extended": ("s", "beaten by a mixture"), "strict": ("x", "beaten by another")}
@@ -33,8 +34,7 @@ def frontier(
             ax.plot(own.averted, own.cost, marker, color=COLOURS[1], fillstyle="none", label=label)
     ax.set(xlabel=typeset(xlabel), ylabel=typeset(ylabel))
     ax.margins(0.12)
-    kept = table[table.dominance == ""].sort_values("averted").index
-    ax.set_label(f"The frontier runs through {', '.join(map(literal, kept))}")
+    ax.set_label(f"The frontier runs through {', '.join(map(literal, kept.index))}")
     made = legend_below(ax)
     made.draw_without_rendering()
     taken: list[Any] = []

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from ...model.latex import name_latex
-from ...model.prose import Sentence
+from ...model.prose import Paragraph, Sentence
 from ..proofs import is_zero
 from ..r0_formula import f_and_v_formulas
 from .region import Bound, Region, with_needs
@@ -68,7 +68,7 @@ def prove(setting: Setting) -> Proof:
     return Proof(function, tuple(bound.relation for bound in bounds_used), paragraphs, closed)
 
 
-def describe(bounds: list[Bound]) -> list[Sentence | list[tuple[str, sp.Expr]]]:
+def describe(bounds: list[Bound]) -> list[Paragraph]:
     """The paragraph on the region."""
     words = "**The region.** No compartment can become negative, and every solution is bounded."
     formulas: list[sp.Basic] = []
@@ -88,7 +88,7 @@ def describe(bounds: list[Bound]) -> list[Sentence | list[tuple[str, sp.Expr]]]:
 
 def _weights(
     setting: Setting, new: sp.Matrix, moves: sp.Matrix
-) -> tuple[sp.Matrix, list[Sentence | list[tuple[str, sp.Expr]]]]:
+) -> tuple[sp.Matrix, list[Paragraph]]:
     """The weights of the function, and the paragraphs before it and after it."""
     x, (i, j) = sp.Matrix(setting.infected), min(new.todok())
     infectious = (new[i, :] / new[i, j]).applyfunc(setting.short.tidy)

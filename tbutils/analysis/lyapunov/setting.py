@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...model import Model
 from ...model.flows import term_table
-from ...model.prose import Sentence
+from ...model.prose import Paragraph, Sentence
 from ..algebra import Shorthand
 from ..disease_free_formula import solve_symbolically
 from ..equilibria import StateSpace
@@ -33,7 +33,7 @@ class Proof:
 
     function: sp.Expr
     region: tuple[sp.Basic, ...]
-    paragraphs: list[Sentence | list[tuple[str, sp.Expr]]]
+    paragraphs: list[Paragraph]
     premises: tuple[sp.Basic, ...] = ()  # totals that a solution must start with
 
 

@@ -12,7 +12,7 @@ import sympy as sp
 
 from ...model.flows import term_table
 from ...model.latex import name_latex
-from ...model.prose import Sentence
+from ...model.prose import Paragraph, Sentence
 from ..proofs import is_zero
 from .region import Region
 from .setting import NotProved, Proof, Setting
@@ -202,7 +202,7 @@ def _require_only_one_rest(terms: Terms, form: _Form) -> None:
             )
 
 
-def _in_cycles(terms: Terms, ratios: list[sp.Expr]) -> list[Sentence | list[tuple[str, sp.Expr]]]:
+def _in_cycles(terms: Terms, ratios: list[sp.Expr]) -> list[Paragraph]:
     """The derivative as a sum over cycles, if each has a flow of its own to give it a weight.
 
     It is flat at the endemic state, so the weighted powers add up to zero. That fixes the weights of
