@@ -1,15 +1,35 @@
 """The errors and warnings of tbutils, and the wording they share."""
 
 import inspect
+import linecache
+import traceback
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from types import FrameType
 
 # These stand between a caller and us in a cached property, a decorator or a `with` block.
 _WRAPPERS = ("functools", "contextlib")
 
 
-class ModelError(ValueError):
+class InputError(ValueError):
+    """What tbutils was given is wrong. A notebook shows the message, and not the library's frames."""
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows these lines in place of a traceback."""
+        lines = [f"{type(self).__name__}: {self}"]
+        caller = None
+        for frame, number in traceback.walk_tb(self.__traceback__):
+            if _package_of(frame) == __package__:
+                break
+            if _package_of(frame) not in _WRAPPERS:
+                caller = number, linecache.getline(frame.f_code.co_filename, number).strip()
+        if caller:
+            lines.append("\nIt came from the call in line {}: {}".format(*caller))
+        return lines
+
+
+class ModelError(InputError):
     """A model's text, file or values are wrong, or a method does not apply to the model.
 
     It is a `ValueError`. Where a line of the text is at fault, the message quotes it.
@@ -45,7 +65,7 @@ class NoClosedForm(ModelError):
     """
 
 
-class TableError(ValueError):
+class TableError(InputError):
     """A case table is ambiguous or impossible, or does not suit the fit asked of it.
 
     It is a `ValueError`. Where a cell of a file is at fault, the message gives its row and column.
@@ -61,7 +81,7 @@ class TableError(ValueError):
     """
 
 
-class SolverError(ValueError, RuntimeError):
+class SolverError(InputError, RuntimeError):
     """The differential equations could not be solved at these values.
 
     It is both a `ValueError` and a `RuntimeError`. The usual cause is a state that grows without bound,
@@ -171,12 +191,16 @@ def warn(message: str, category: type[Warning]) -> None:
     packages = []
     frame = inspect.currentframe()
     while frame is not None:
-        packages.append(str(frame.f_globals.get("__name__")).partition(".")[0])
+        packages.append(_package_of(frame))
         frame = frame.f_back
     caller = len(packages) - packages[::-1].index(__package__)
     while caller < len(packages) and packages[caller] in _WRAPPERS:
         caller += 1
     warnings.warn(message, category, stacklevel=caller + 1)
+
+
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

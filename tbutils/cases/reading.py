@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import TableError, TableWarning, warn
+from ..errors import InputError, TableError, TableWarning, warn
 from ..loading import loading
 from .assembly import assemble
 from .header import read_headings
@@ -23,7 +23,7 @@ from .selection import Selection, column_named
 from .series import Series, Sheet
 from .sheets import SPACES
 
-RECIPES = "docs/case-tables.md#recipes"
+RECIPES = "the manual that `tbutils init` copies, at docs/case-tables.md#recipes"
 _ENDS_WITH_A_CALL = re.compile(r"""\w=(?:["'].*["']|[\[({].*[\])}]|None)$""")
 
 
@@ -163,20 +163,20 @@ def read_cases(
 
 def _check_arguments(columns: Any, where: Any, period: Any, rows: Any, decimal: Any) -> None:
     if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}')
     if period not in (None, *MONTHS_IN):
-        raise ValueError(f'period must be "year", "quarter" or "month", not {period!r}')
+        raise InputError(f'period must be "year", "quarter" or "month", not {period!r}')
     if columns is not None and not isinstance(columns, Mapping):
-        raise ValueError('columns maps your names to the file\'s: {"cases": "c_newinc"}')
+        raise InputError('columns maps your names to the file\'s: {"cases": "c_newinc"}')
     if where is not None and not isinstance(where, Mapping):
-        raise ValueError('where maps columns to the values to keep: {"sex": "a"}')
+        raise InputError('where maps columns to the values to keep: {"sex": "a"}')
     match rows:
         case None | [int(), None]:
             pass
         case [int() as first, int() as last] if first <= last:
             pass
         case _:
-            raise ValueError(
+            raise InputError(
                 f"rows is a first and a last row, as (8, 20) or (8, None), not {rows!r}"
             )
 

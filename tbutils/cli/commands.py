@@ -4,16 +4,17 @@ import argparse
 import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
 from ..progress import Progress
+from .copying import FOLDERS, init
 
 FIRST_NOTEBOOK = "notebooks/0_start_here.ipynb"
 _INTERRUPTED = 130  # a shell's exit status for Ctrl-C: 128 + SIGINT
 _SUBCOMMANDS = {
-    "init": "copy notebooks/ and data/ into DIR; no file is overwritten",
+    "init": "copy notebooks/, data/ and docs/ into DIR; no file is overwritten",
     "lab": "open JupyterLab in DIR, copying first if needed; other options go to JupyterLab",
     "run": "execute and save every notebook in DIR/notebooks, or the one notebook named",
 }
@@ -68,48 +69,11 @@ def _split_off_jupyter_options(words: list[str]) -> tuple[list[str], list[str]]:
     return words[:end], words[end:]
 
 
-def init(folder: Path) -> int:
-    """Copy each bundled file that `folder` does not have yet."""
-    bundle = _bundle()
-    copied = 0
-    kept = 0
-    for relative in _bundled_files(bundle):
-        target = folder / relative
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with target.open("xb") as file:  # "x" refuses a file that exists
-                file.write((bundle / relative).read_bytes())
-            copied += 1
-        except FileExistsError:
-            kept += 1
-    summary = f"Copied {copied} files into {folder}"
-    if kept:
-        summary += f"; kept {kept} already there"
-    print(f"{summary}.")
-    return 0
-
-
-def _bundle() -> Path:
-    """The folder with notebooks/ and data/: inside an installed package, or else the checkout."""
-    package = Path(__file__).parents[1]
-    installed = package / "bundle"
-    return installed if installed.is_dir() else package.parent
-
-
-def _bundled_files(bundle: Path) -> Iterator[Path]:
-    """The files to copy, relative to the bundle, without checkpoints and caches."""
-    for source in sorted([*(bundle / "notebooks").rglob("*"), *(bundle / "data").rglob("*")]):
-        relative = source.relative_to(bundle)
-        is_hidden = any(part.startswith((".", "__")) for part in relative.parts)
-        if not source.is_dir() and not is_hidden:
-            yield relative
-
-
 def lab(folder: Path, options: Sequence[str]) -> int:
     """Open JupyterLab at the first notebook. Jupyter's token protection is left as it is."""
     from jupyterlab.labapp import main as jupyterlab
 
-    if not (folder / FIRST_NOTEBOOK).exists() or not (folder / "data").is_dir():
+    if not all((folder / part).exists() for part in (FIRST_NOTEBOOK, *FOLDERS)):
         init(folder)
     os.chdir(folder)
     # So that `python` in JupyterLab is this one, even if its environment was never activated.

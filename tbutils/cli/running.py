@@ -5,12 +5,11 @@ widgets, is then dropped, and the file is replaced atomically.
 """
 
 import asyncio
-import os
 import re
 import subprocess
-import tempfile
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
-_WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+from .copying import write_atomically
+from .saving import WIDGET_VIEW
 
 
 class NotebookFailed(RuntimeError):
@@ -67,7 +67,7 @@ def run_notebook(
     if path.read_bytes() != before:
         raise NotebookFailed(f"{path}: the file was edited while it ran, and is left as edited")
     _make_static(notebook)
-    _write_atomically(path.resolve(), nbformat.writes(notebook) + "\n")
+    write_atomically(path.resolve(), f"{nbformat.writes(notebook)}\n".encode())
 
 
 def _execute(notebook: Any, path: Path, on_cell: Callable[[int, int], None]) -> None:
@@ -86,7 +86,6 @@ def _execute(notebook: Any, path: Path, on_cell: Callable[[int, int], None]) -> 
         km=manager,
         on_cell_start=on_cell_start,
         record_timing=False,
-        coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},
     )
     try:
@@ -113,17 +112,24 @@ def _make_static(notebook: Any) -> None:
         if cell.cell_type == "code":
             cell.metadata.pop("execution", None)
             for output in cell.outputs:
-                output.get("data", {}).pop(_WIDGET_VIEW, None)
-            cell.outputs = [output for output in cell.outputs if output.get("data") != {}]
+                output.get("data", {}).pop(WIDGET_VIEW, None)
+            shown = [output for output in cell.outputs if output.get("data") != {}]
+            cell.outputs = list(_with_streams_joined(shown))
 
 
-def _write_atomically(path: Path, text: str) -> None:
-    """Write beside the file and then rename, so that an interrupt cannot leave half a notebook."""
-    handle, temporary = tempfile.mkstemp(dir=path.parent, prefix=f".{path.stem}.")
-    try:
-        with os.fdopen(handle, "w", encoding="utf-8", newline="\n") as file:
-            file.write(text)
-        os.chmod(temporary, path.stat().st_mode)
-        os.replace(temporary, path)
-    finally:
-        Path(temporary).unlink(missing_ok=True)
+def _with_streams_joined(outputs: list[Any]) -> Iterator[Any]:
+    """Printed text arrives in pieces whose sizes depend on timing. Join those that are neighbours.
+
+    nbclient's `coalesce_streams` would take time in the square of a line's length.
+    """
+    for is_stream, run in groupby(outputs, key=lambda output: output.output_type == "stream"):
+        if not is_stream:
+            yield from run
+            continue
+        pieces = list(run)
+        for name in ("stdout", "stderr"):
+            text = "".join(piece.text for piece in pieces if piece.name == name)
+            if text:
+                # After a carriage return a line is written afresh, as a counter's is.
+                lines = [line.rstrip("\r").rpartition("\r")[2] for line in text.split("\n")]
+                yield nbformat.v4.new_output("stream", name=name, text="\n".join(lines))

@@ -1,10 +1,13 @@
 """The `tbutils` command."""
 
 import os
+import re
+import shlex
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -12,6 +15,7 @@ from conftest import ROOT
 
 import tbutils as tb
 from tbutils.cli import main
+from tbutils.cli.saving import keep_still_pictures
 
 PATIENCE = 300  # seconds; far more than a kernel needs to start or stop on a busy machine
 
@@ -213,3 +217,81 @@ def test_a_file_that_a_notebook_leaves_open_is_still_written(tmp_path):
     path = notebook(tmp_path / "a.ipynb", "file = open('log.txt', 'w')\n_ = file.write('kept')")
     assert main(["run", str(path)]) == 0
     assert (tmp_path / "log.txt").read_text() == "kept"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="a full disk is imitated by a POSIX limit")
+def test_an_init_that_fails_leaves_no_half_file(tmp_path):
+    import resource
+
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    command = [sys.executable, "-m", "tbutils", "init", tmp_path]
+    failed = subprocess.run(command, preexec_fn=fill_the_disk, capture_output=True, text=True)
+    assert failed.returncode == 1
+    assert ".ipynb" in failed.stderr
+    assert main(["init", str(tmp_path)]) == 0
+    for path in filter(Path.is_file, tmp_path.rglob("*")):
+        assert path.read_bytes() == (ROOT / path.relative_to(tmp_path)).read_bytes()
+
+
+def test_init_names_an_edited_file_and_its_advice_gives_a_fresh_one(tmp_path, capsys):
+    main(["init", str(tmp_path)])
+    path = tmp_path / "notebooks/3_erinle_seirs.ipynb"
+    path.write_text("edited")
+    capsys.readouterr()
+    main(["init", str(tmp_path)])
+    said = capsys.readouterr().out
+    assert re.findall(r"\w+\.ipynb", said) == [path.name]
+    mine = path.rename(path.with_stem("mine"))
+    assert main(shlex.split(said.splitlines()[-1])[1:]) == 0
+    assert path.read_bytes() == (ROOT / "notebooks" / path.name).read_bytes()
+    assert mine.read_text() == "edited"
+
+
+def test_a_copy_has_every_page_and_heading_that_it_points_to(tmp_path):
+    def text_of(path):
+        if path.suffix != ".ipynb":
+            return path.read_text(encoding="utf-8")
+        cells = nbformat.read(path, 4).cells
+        return "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+
+    main(["init", str(tmp_path)])
+    pages = {
+        path: text_of(path) for kind in ("md", "ipynb") for path in tmp_path.rglob(f"*.{kind}")
+    }
+    links = [(path, link) for path, text in pages.items() for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", text)]  # fmt: skip
+    assert len(links) > 100
+    for path, link in links:
+        name, _, anchor = link.partition("#")
+        target = (path.parent / name).resolve() if name else path
+        assert target.exists(), (path.name, link)
+        if anchor:
+            headings = [
+                line.replace(" ", "-") for line in re.findall(r"(?m)^#+ (.*)", pages[target])
+            ]
+            slugs = [re.sub(r"[^\w-]", "", heading.lower()) for heading in headings]
+            assert anchor in (headings if target.suffix == ".ipynb" else headings + slugs), (path.name, link)  # fmt: skip
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tbutils/**/*.py"))
+    named = set(re.findall(r"docs/[\w-]+\.md", source)) - {"docs/architecture.md"}
+    assert [name for name in named if not (tmp_path / name).exists()] == []
+
+
+def test_printed_text_is_saved_whole_and_a_counter_at_its_last_value(tmp_path):
+    cell = "print('x' * 400_000, flush=True)\nfor n in range(3): print(f'\\rDraw {n}', end='', flush=True)"
+    path = notebook(tmp_path / "a.ipynb", cell)
+    assert main(["run", str(path)]) == 0
+    (output,) = nbformat.read(path, 4).cells[1].outputs
+    assert output.text == "x" * 400_000 + "\nDraw 2"
+
+
+def test_saving_takes_the_widget_from_our_explorers_and_from_nothing_else():
+    model = tb.Model.from_flows("X -> : k*X", values={"k": 1}, initial={"X": 1})
+    data, metadata = tb.explore(model)._repr_mimebundle_()
+    ours = {"output_type": "display_data", "data": dict(data), "metadata": metadata}
+    theirs = {"output_type": "display_data", "data": dict(data), "metadata": {}}
+    cells = [{"cell_type": "markdown"}, {"outputs": [ours, theirs, {"output_type": "stream"}]}]
+    keep_still_pictures({"type": "notebook", "content": {"cells": cells}}, path="a.ipynb")
+    keep_still_pictures({"type": "file", "content": "text"}, path="a.txt")
+    assert set(ours["data"]) == {"image/png", "text/plain"}
+    assert theirs["data"] == data
