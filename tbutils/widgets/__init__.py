@@ -6,7 +6,7 @@ Start with `explorer`, which puts sliders, presets and buttons over a picture of
 - `explore` chooses between the two usual views: `trajectories` of a model, and `fit_by_hand`.
   Their presets and their `model` are in `model_explorer`.
 - `threshold_panel` is the bifurcation diagram, and `defaults` picks sliders and times for a model.
-- `code_line` writes the line of Python that reproduces a setting.
+- `code_line` writes the Python that reproduces a setting.
 """
 
 from .explore import explore

@@ -22,6 +22,7 @@ _SLIDER_STEPS = 100
 _LOG_SLIDER_RATIO = 50
 _LOG_SLIDER_DIGITS = 3  # its steps are 4% or more, so these tell them apart
 _WIDTH = "400px"  # two fit side by side in a laptop's notebook, and one in half of its screen
+_BOX = "0 0 120px"  # room for the longest text, such as 1.328257e-05
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Control:
             _text(setting.start),
             continuous_update=False,
             tooltip=f"Type a value for {name}",
-            layout={"flex": "0 0 90px", "min_width": "0"},
+            layout={"flex": _BOX, "min_width": "0"},
         )
         self._name = name
         self._setting = setting

@@ -45,7 +45,8 @@ def explore(
     ranges : mapping of str to (float, float), or sequence of str, optional
         The (low, high) of each parameter or initial state, such as "beta" or "I(0)". With names
         alone, each runs from a tenth to ten times its value, or from 0 to 1 if it is a proportion
-        or is 0. By default: the six parameters that matter most to R0, or a fit's free values.
+        or is 0. By default: the six parameters that matter most to R0, or a fit's free values. A
+        slider is lengthened to reach the model's value and its presets.
     times : array_like, optional
         The times to draw, as in `simulate`. The initial state stands at the first. By default they
         run from 0 until little more happens to the infected.
@@ -55,7 +56,7 @@ def explore(
     presets : mapping of str to mapping or Model, optional
         Settings to choose from a list, as in ``{"Table 3": {"theta": 35055, "I(0)": 10}}``. What a
         preset leaves out returns to its start. It may set values that have no slider, and "times".
-        A slider is lengthened to reach its presets.
+        Curves are compared only with curves over the same times.
     threshold : str, optional
         A parameter for which to add the bifurcation diagram, with the run's start and end marked.
     strain : str, optional
@@ -67,13 +68,14 @@ def explore(
     Explorer
         End a cell with it to show it. A viewer with no kernel shows the first picture instead.
         Beside what any `Explorer` has, `model` is the model as the sliders stand, `code` a line that
-        reproduces it, and `presets` the list. For a fit, the button `best` goes to the estimates.
+        reproduces it, and `presets` the list. For a fit, the button `best` goes to the estimates, and
+        to the fixed values that they assume.
 
     Raises
     ------
     ModelError
         If a name is not the model's, a panel is not a list of compartments, a range is negative or
-        leaves out the model's value, or `threshold` cannot bring R0 to 1.
+        empty, or `threshold` cannot bring R0 to 1.
 
     Examples
     --------

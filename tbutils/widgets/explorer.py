@@ -8,6 +8,7 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
+from ..errors import InputError
 from ..plot.style import PAGE_DPI, Figure
 from .control import Control, Setting, short
 from .picture import Curve, Panel, Picture
@@ -43,11 +44,15 @@ class View:
 
 @dataclass(frozen=True)
 class Frame:
-    """A `View` as it is drawn. `outcomes` are the numbers, by name, whose changes are reported."""
+    """A `View` as it is drawn. `outcomes` are the numbers, by name, whose changes are reported.
+
+    Two frames are compared only if they have the same `span`, which is their first and last time.
+    """
 
     panels: Sequence[Panel]
     status: str
     outcomes: Mapping[str, float] = field(default_factory=dict)
+    span: tuple[float, float] | None = None
 
 
 class Explorer(w.VBox):
@@ -154,6 +159,7 @@ class Explorer(w.VBox):
         self._present: Frame | None = self._first
         self._picture = Picture(self._first.panels)
         self.image.layout.max_width = f"min(100%, {PAGE_DPI * self.figure.get_figwidth():.0f}px)"
+        self._references: dict[tuple[float, float] | None, Frame] = {}  # the faint curves, by span
         self._compare_with(self._first)
         self._show(self._first)
         self._static_png = self._picture.static_png(self._first.status)
@@ -182,6 +188,7 @@ class Explorer(w.VBox):
 
     def _on_reset(self) -> None:
         self._set_sliders({})
+        self._references.clear()
         self._compare_with(self._first)
         self._show(self._first)
 
@@ -191,19 +198,24 @@ class Explorer(w.VBox):
             self._show(self._present)
 
     def _compare_with(self, frame: Frame) -> None:
-        self._reference = frame
+        self._reference = self._references[frame.span] = frame
         self._picture.keep_traces(frame.panels)
 
     def _redraw(self) -> None:
         try:
             self._show(self._frame(self._values()))
         except (ValueError, ArithmeticError) as error:
-            self._present = None
-            self.status.value = f"<b>No picture for these values:</b> {escape(str(error))}"
-            self.change.value = ""
-            self.image.layout.visibility = "hidden"
+            self._show_failure(str(error))
+
+    def _show_failure(self, reason: str) -> None:
+        self._present = None
+        self.status.value = f"<b>No picture for these values:</b> {escape(reason)}"
+        self.change.value = ""
+        self.image.layout.visibility = "hidden"
 
     def _show(self, frame: Frame) -> None:
+        if frame.span != self._reference.span:
+            self._compare_with(self._references.get(frame.span, frame))
         has_moved = frame is not self._reference
         self.image.value = self._picture.draw(frame.panels, with_traces=has_moved)
         self._present = frame
@@ -217,7 +229,8 @@ class Explorer(w.VBox):
     def _repr_mimebundle_(self, **options: Any) -> Any:
         bundle = super()._repr_mimebundle_(**options)
         text = f"Sliders for {', '.join(self.sliders)}. {self._first.status}"
-        return {**bundle, "image/png": self._static_png, "text/plain": text}, self._static_metadata
+        metadata = self._static_metadata | {"tbutils": "explorer"}  # for `cli.saving` to know it by
+        return {**bundle, "image/png": self._static_png, "text/plain": text}, metadata
 
 
 def button(words: str, tooltip: str, action: Callable[[], None]) -> w.Button:
@@ -228,7 +241,7 @@ def button(words: str, tooltip: str, action: Callable[[], None]) -> w.Button:
 
 def _panel(title: str, table: pd.DataFrame, xlabel: str, ylabel: str) -> Panel:
     if table.index.empty:
-        raise ValueError("a panel's table has no rows")
+        raise InputError("a panel's table has no rows")
     x = table.index.to_numpy()
     columns = zip(table.columns, table.to_numpy(float).T, strict=True)
     curves = [Curve(str(name), x, y, leaves_a_trace=x.dtype.kind in "iuf") for name, y in columns]

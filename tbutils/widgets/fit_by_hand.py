@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from html import escape
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from ..analysis.r_effective import r_effective
 from ..errors import ModelError, SolverError
 from ..fitting.maximum_likelihood import Fit
 from ..model import Model
-from ..model.inputs import input_names
+from ..model.inputs import input_names, input_values
 from ..plot.style import literal
 from .code_line import name_in_notebook
-from .control import Range
+from .control import Range, short
 from .explorer import Frame, button
 from .model_explorer import ModelExplorer, Preset
 from .picture import Curve, Panel
@@ -22,6 +23,7 @@ _POINTS = {"marker": "o", "color": "black", "linestyle": "none", "clip_on": Fals
 _MARGIN = 0.03  # of the table's span, so that its first and last points stand clear of the axes
 _REACH = 3  # a slider goes this many times as far from the estimate as its confidence interval
 _WIDEST = 10  # but no more than this factor either way, for an interval may have no end
+_RUN_POINTS = 101  # in the run that the code under the picture draws
 
 
 class FitExplorer(ModelExplorer):
@@ -37,15 +39,29 @@ class FitExplorer(ModelExplorer):
         self.best = button("Best fit", "Go to the maximum likelihood", self._on_best)
         variable = name_in_notebook(fit)
         source = fit.model, f"{variable}.model" if variable else None
-        super().__init__(first_guess(fit), ranges, presets, source, tools=(self.best,))
+        data = fit.objective.data
+        span = np.linspace(data.origin, fit.objective.years[-1] + data.period, _RUN_POINTS)
+        super().__init__(first_guess(fit), ranges, presets, span, source, tools=(self.best,))
         if any(times is not None for _, times in self._presets.values()):
             raise ModelError("a fit is drawn at its table's times, so a preset can have none")
 
     def _on_best(self) -> None:
+        """Go to the estimates, name them, and name any fixed value that goes back with them."""
+        moved = self._preset_values | self._values()
+        estimates = self._fit.estimates.to_dict()  # some may have no slider
         self._leave_preset()
-        self._preset_values = self._fit.estimates.to_dict()  # some may have no slider
-        self._set_sliders(self._preset_values)
+        self._preset_values = estimates
+        self._set_sliders(estimates)
         self._redraw()
+        listed = ", ".join(f"{name} = {short(value)}" for name, value in estimates.items())
+        sentences = [f"The estimates are {listed}."]
+        for name, fixed in input_values(self._start).items():
+            is_fixed = name not in estimates and name not in self._fit.objective.tied
+            if is_fixed and moved.get(name, fixed) != fixed:
+                sentences.append(
+                    f"They assume {name} = {fixed:.7g}, so it was put back from {moved[name]:.7g}."
+                )
+        self.change.value = f"<b>{escape(' '.join(sentences))}</b> {self.change.value}"
 
     def _with_ties(self, inputs: Array) -> Array:
         (tied,) = self._fit.objective.with_ties(inputs[None])

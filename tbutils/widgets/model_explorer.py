@@ -1,4 +1,4 @@
-"""What the explorers of a model and of a fit share: presets, `model`, and a line of code."""
+"""What the explorers of a model and of a fit share: presets, `model`, and the code to go on with."""
 
 from collections.abc import Mapping
 from html import escape
@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..model import Model
 from ..model.inputs import input_names, input_values, settable
 from ..simulation.trajectories import as_times
-from .code_line import code_line
+from .code_line import cell_for, code_line
 from .control import Range, setting_for
 from .explorer import Explorer, Frame
 
@@ -32,6 +32,7 @@ class ModelExplorer(Explorer):
         model: Model,
         ranges: Mapping[str, Range],
         presets: Mapping[str, Preset] | None,
+        times: Array,
         source: tuple[Model, str | None],
         tools: tuple[w.Widget, ...] = (),
     ) -> None:
@@ -43,7 +44,8 @@ class ModelExplorer(Explorer):
         self._positions = {name: index for index, name in enumerate(input_names(model))}
         self._presets = {name: _checked(model, name, one) for name, one in (presets or {}).items()}
         self._preset_values: dict[str, float] = {}
-        self._preset_times: Array | None = None
+        self._usual_times = times
+        self._times = times
 
         self.presets = w.Dropdown(
             options=list(self._presets), value=None, description="Preset", layout={"width": "auto"}
@@ -54,7 +56,7 @@ class ModelExplorer(Explorer):
         starts = input_values(model)
         settings = {}
         for name, ends in ranges.items():
-            settings[name] = setting_for(model, name, starts[name], self._with_presets(name, ends))
+            settings[name] = setting_for(model, name, starts[name], self._reaching(name, ends))
         if self._presets:
             tools = (self.presets, *tools)
         self._build(self._frame_at, settings, tools, footer=[self._code_line])
@@ -76,10 +78,13 @@ class ModelExplorer(Explorer):
         """The model's numbers, with any that follow from the others."""
         return inputs
 
-    def _with_presets(self, name: str, ends: Range) -> Range:
-        """A slider's ends, moved out to its presets. A logarithmic one could not reach a 0."""
+    def _reaching(self, name: str, ends: Range) -> Range:
+        """A slider's ends, moved out to its start and presets. A preset's 0 leaves it logarithmic."""
         low, high = ends
+        if not low < high:
+            return ends  # for the slider to refuse
         wanted = [values[name] for values, _ in self._presets.values() if values.get(name)]
+        wanted.append(self._inputs[self._positions[name]])
         return min([low, *wanted]), max([high, *wanted])
 
     def _model_at(self, values: Mapping[str, float]) -> Model:
@@ -90,26 +95,30 @@ class ModelExplorer(Explorer):
         return self._start.with_vectors(x0, p)
 
     def _frame_at(self, values: dict[str, float]) -> Frame:
-        model = self._model_at(values)
-        self._show_code(model)
-        return self._frame_of(model)
+        return self._frame_of(self._model_at(values))
 
-    def _show_code(self, model: Model) -> None:
-        line = escape(code_line(model, *self._source))
+    def _show(self, frame: Frame) -> None:
+        super()._show(frame)
+        lines = escape(cell_for(self.code, self._times))
         self._code_line.value = (
-            '<div style="line-height: 1.4">To go on from here: '
-            f'<code style="user-select: all; white-space: pre-wrap">{line}</code></div>'
+            '<div style="line-height: 1.4">To go on from here, paste this into a new cell:<br>'
+            f'<code style="user-select: all; white-space: pre-wrap">{lines}</code></div>'
         )
+
+    def _show_failure(self, reason: str) -> None:
+        super()._show_failure(reason)
+        self._code_line.value = ""
 
     def _leave_preset(self) -> None:
         self.presets.value = None
         self._preset_values = {}
-        self._preset_times = None
+        self._times = self._usual_times
 
     def _on_preset(self, change: Any) -> None:
         if change.new is None:
             return
-        self._preset_values, self._preset_times = self._presets[change.new]
+        self._preset_values, times = self._presets[change.new]
+        self._times = self._usual_times if times is None else times
         self._set_sliders(self._preset_values)
         self._redraw()
 
@@ -120,7 +129,6 @@ class ModelExplorer(Explorer):
     def _on_reset(self) -> None:
         self._leave_preset()
         super()._on_reset()
-        self._show_code(self.model)
 
 
 def _checked(model: Model, name: str, preset: Preset) -> tuple[dict[str, float], Array | None]:

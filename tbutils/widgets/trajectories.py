@@ -36,7 +36,6 @@ class TrajectoryExplorer(ModelExplorer):
         strain: str,
     ) -> None:
         _check_panels(model, panels)
-        self._times = times
         self._strain = strain
         self._has_strains = bool(doubt_about_strains(model.at(times[-1])))
         self._groups = panels
@@ -44,16 +43,16 @@ class TrajectoryExplorer(ModelExplorer):
         self._threshold = None
         if threshold is not None:
             self._threshold = ThresholdPanel(model.at(times[-1]), threshold)
-        super().__init__(model, ranges, presets, source=(model, name_in_notebook(model)))
+        super().__init__(model, ranges, presets, times, source=(model, name_in_notebook(model)))
 
     def _frame_of(self, model: Model) -> Frame:
-        times = self._times if self._preset_times is None else self._preset_times
+        times = self._times
         states = simulate(model, times, quiet=True).to_numpy()
         run = dict(zip(model.compartments, states.T, strict=True))
+        span = times[0], times[-1]
         panels = []
         for title, group in self._groups.items():
             curves = [Curve(self._labels[name], times, run[name]) for name in group]
-            span = times[0], times[-1]
             panels.append(Panel(title, time_label(model), population_label(model), span, curves))
 
         frozen = model.at(times[-1])
@@ -76,7 +75,7 @@ class TrajectoryExplorer(ModelExplorer):
             panel, remark = self._threshold.at(frozen, number, infected)
             panels.append(panel)
             status += remark
-        return Frame(panels, status, outcomes)
+        return Frame(panels, status, outcomes, span)
 
     def _name_of_r0(self, model: Model, number: float | None) -> str:
         if number is None or not self._has_strains:

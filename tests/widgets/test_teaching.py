@@ -1,5 +1,6 @@
 """Labels, typed values, faint curves, presets, the threshold, defaults, and the fit by hand."""
 
+import re
 import sys
 from html import unescape
 
@@ -305,3 +306,65 @@ def test_a_tie_that_fails_is_named_and_the_picture_returns(fit):
 def test_what_a_fit_cannot_show_is_refused(fit, options, message):
     with pytest.raises(tb.ModelError, match=message):
         tb.explore(fit, **options)
+
+
+def test_best_fit_names_the_estimates_and_any_fixed_value_that_it_puts_back():
+    model = tb.Model.from_flows("-> X : a*k", values={"a": 5, "k": 2})
+    table = pd.DataFrame({"cases": [20, 30, 40]})
+    box = tb.explore(tb.fit(model, table, {"cases": "-> X"}, ["a"]), ["a", "k"])
+    box.best.click()
+    assert "a = 15." in box.change.value
+    assert "k =" not in box.change.value
+    box.boxes["k"].value = "0.05"
+    box.best.click()
+    assert "k = 2, so it was put back from 0.05" in box.change.value
+
+
+def test_curves_are_compared_only_over_the_same_times():
+    early = {"times": np.linspace(0, 2, 11)}
+    box = tb.explore(SIS, ["beta"], TIMES, presets={"Early": early, "Fast": early | {"beta": 4}, "Late": {"beta": 5}})  # fmt: skip
+    box.presets.value = "Early"
+    assert faint(box) is None
+    assert "→" not in box.change.value
+    box.presets.value = "Fast"
+    assert faint(box) == approx(logistic(2, early["times"]))
+    assert f"at the end {logistic(2, 2):.3g} → {logistic(4, 2):.3g}" in box.change.value
+    box.presets.value = "Late"
+    assert faint(box) == approx(logistic(2))
+    assert "at the end 500 → 800" in box.change.value
+
+
+def offered_code(box):
+    return unescape(re.sub("<.*?>", "", box.children[-1].value.partition("<code")[2].partition(">")[2]))  # fmt: skip
+
+
+@pytest.mark.parametrize("times", [np.linspace(0, 5, 11), np.array([0, 0.1, 1, 7])])
+def test_the_code_pasted_alone_draws_the_present_curves(times):
+    box = tb.explore(SIS, ["beta"], TIMES, presets={"Other": {"beta": 3, "times": times}})
+    box.presets.value = "Other"
+    *steps, last = offered_code(box).splitlines()
+    names = {"model": SIS}
+    exec("\n".join(steps), names)
+    drawn = eval(last, names).axes[0].lines[0].get_xydata()
+    assert drawn == approx(np.c_[times, logistic(3, times)])
+
+
+def test_no_code_is_offered_for_values_that_have_no_picture(fit):
+    box = tb.explore(fit)
+    box.boxes["I(0)"].value = "1200"
+    assert offered_code(box) == ""
+    box.boxes["I(0)"].value = "900"
+    assert "I=900" in offered_code(box)
+
+
+@pytest.mark.parametrize("beta", [0, 0.001, 40])
+def test_a_slider_is_lengthened_to_reach_the_models_value(beta):
+    box = tb.explore(SIS.with_values(beta=beta), {"beta": (0.1, 30)}, TIMES)
+    assert box.sliders["beta"].value == approx(beta)
+    assert box.model.values["beta"] == beta
+
+
+@pytest.mark.parametrize("ends", [(3, 1), (2, 2), (-1, 4)])
+def test_a_range_that_is_none_is_refused(ends):
+    with pytest.raises(tb.ModelError, match="low < high"):
+        tb.explore(SIS, {"beta": ends}, TIMES)
