@@ -1,4 +1,7 @@
-"""A warning points at the caller's line, however deep within tbutils it arises."""
+"""A warning or an error points at the caller's line, however deep within tbutils it arises."""
+
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -37,3 +40,19 @@ def test_a_warning_names_the_callers_line(call):
     with pytest.warns(UserWarning) as caught:  # noqa: PT030
         call()
     assert {(w.filename, w.lineno) for w in caught} == {(__file__, call.__code__.co_firstlineno)}
+
+
+def test_ipython_shows_a_mistakes_message_first_and_none_of_our_frames(tmp_path):
+    mistakes = {
+        "tb.Model.from_flows('I -> : gama*I', values={'gamma': 1})": "ModelError: line 1",
+        "tb.Model.from_flows('S -> I : b*S*I/N', values={'b': 1})": "N = S + E + I",
+        "tb.read_cases('none.csv')": "TableError: none.csv",
+        "tb.simulate(tb.Model.from_flows('X -> : X'), [3, 1])": "times must be",
+    }
+    cells = ["import tbutils as tb", *(f"x = 1\n{call}" for call in mistakes)]
+    script = f"import IPython\nfor cell in {cells}: IPython.InteractiveShell.instance().run_cell(cell); print('~')"
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    for shown, (call, words) in zip(printed.split("~")[1:-1], mistakes.items(), strict=True):
+        message, _, place = shown.strip().splitlines()
+        assert words in message
+        assert place.endswith(f"line 2: {call}")

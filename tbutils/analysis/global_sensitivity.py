@@ -28,7 +28,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._typing import Array
-from ..errors import ModelError, ModelWarning, warn
+from ..errors import InputError, ModelError, ModelWarning, warn
 from ..model import Model
 from ..model.inputs import limits, settable, unpack
 from ..model.observables import observable, with_accumulators
@@ -186,7 +186,7 @@ def prcc(
     lost = len(draws.columns) + 2
     if n - lost < _MIN_DEGREES_OF_FREEDOM:
         least = lost + _MIN_DEGREES_OF_FREEDOM
-        raise ValueError(f"n must be at least {least} for this many parameters")
+        raise InputError(f"n must be at least {least} for this many parameters")
     several_times = np.ndim(time) > 0  # type: ignore[arg-type]
     if several_times and (callable(outcome) or outcome == "R0"):
         raise ModelError('several times need an outcome that changes with time, such as "I"')
@@ -302,7 +302,7 @@ def sobol(
     b            0.8    0.8
     """
     if n < _MIN_SOBOL_SAMPLE or n & (n - 1):
-        raise ValueError(f"n must be a power of two, such as 1024, not {n}")
+        raise InputError(f"n must be a power of two, such as 1024, not {n}")
     if np.ndim(time):  # type: ignore[arg-type]
         raise ModelError("sobol reads its outcome at one time; call it once for each")
     names, low, high = _checked_ranges(model, ranges)

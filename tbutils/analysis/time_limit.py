@@ -23,7 +23,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
-from ..errors import NoClosedForm
+from ..errors import InputError, NoClosedForm
 
 SECONDS = 30.0
 SETTING = "TBUTILS_SYMBOLIC_SECONDS"
@@ -201,7 +201,7 @@ def _allowed_seconds() -> float:
     except ValueError:
         seconds = math.nan
     if not seconds > 0:
-        raise ValueError(f"{SETTING} is {given!r}: give a positive number of seconds, or inf")
+        raise InputError(f"{SETTING} is {given!r}: give a positive number of seconds, or inf")
     return seconds
 
 

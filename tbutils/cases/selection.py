@@ -6,7 +6,7 @@ from numbers import Real
 from operator import itemgetter
 from typing import Any
 
-from ..errors import TableError, nearest
+from ..errors import InputError, TableError, nearest
 from .cells import has_number, numbers_in, plain_name, shown
 from .header import Heading
 from .headings import is_place
@@ -168,7 +168,7 @@ def _either(cell: Value, above: Value) -> Value:
 def _listed(values: Any) -> list[Any]:
     several = isinstance(values, Iterable) and not isinstance(values, str)
     if not (listed := list(values) if several else ["" if values is None else values]):
-        raise ValueError("where= has an empty list of values")
+        raise InputError("where= has an empty list of values")
     return listed
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import sympy as sp
 
 from ..analysis.proofs import is_zero
+from ..errors import InputError
 from ..model import Model
 from ..model.parsing.formula_parser import plain, tokens
 
@@ -34,7 +35,7 @@ class FormulaReader:
         """Add abbreviations. Each may use those before it."""
         for name, given in abbreviations.items():
             if name in self.model.structure.names:
-                raise ValueError(f"{name} is one of the model's own names: choose another")
+                raise InputError(f"{name} is one of the model's own names: choose another")
             self._formulas[name] = self.read(given)
             self._texts[name] = as_text(given)
 
@@ -92,11 +93,11 @@ def apply_edits(where: str, printed: Any, edits: Edits) -> Any:
     pairs: Any = [edits] if isinstance(edits[0], str) else edits
     for pair in pairs:
         if len(pair) != 2 or not all(isinstance(side, str) for side in pair):
-            raise ValueError(f'{where}: an edit is a pair of texts, such as ("mu*S", "mu")')
+            raise InputError(f'{where}: an edit is a pair of texts, such as ("mu*S", "mu")')
     for old, new in pairs:
         printed, count = _replace(printed, tokens(plain(old)), tokens(plain(new)))
         if count != 1:
-            raise ValueError(
+            raise InputError(
                 f"{where}: {old!r} stands {count} times in the printed text. An edit needs the "
                 "formula as text, and enough of it to fit one place"
             )

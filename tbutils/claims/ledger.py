@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..errors import InputError
 from ..model import Model
 from .formulas import (
     Edits,
@@ -272,7 +273,7 @@ class Claims:
         'reproduced after a correction'
         """
         if edit and fix:
-            raise ValueError(f"{where}: give either an edit or a fix")
+            raise InputError(f"{where}: give either an edit or a fix")
         their_formula = self._reader.read(printed)
         our_formula = self._reader.read(ours)
         point = self._reader.read_point(at)
@@ -463,9 +464,9 @@ class Claims:
         if their_proof is not None:
             their_proof = as_bool(their_proof)
         if counterexample and (proof or vacuous or (their_proof and reading)):
-            raise ValueError(f"{where}: a proof and a counterexample cannot both be right")
+            raise InputError(f"{where}: a proof and a counterexample cannot both be right")
         if reading and their_proof is None:
-            raise ValueError(f"{where}: say with their_proof what the reading concludes")
+            raise InputError(f"{where}: say with their_proof what the reading concludes")
         if counterexample:
             their_proof = False
 
@@ -478,7 +479,7 @@ class Claims:
             reading=reading,
         )
         if verdict != REPRODUCED and not (note or reading):
-            raise ValueError(f"{where}: add a note that names the correction or what is missing")
+            raise InputError(f"{where}: add a note that names the correction or what is missing")
         claim = Claim(
             where,
             what,

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+
 # Relative. It lets a value on an end of the interval count as on it, despite floating-point error.
 _ROUNDING_SLACK = 1e-13
 _LOG_SLACK = 1e-9  # so that 999.9999999999, which is shown as 1,000, counts as four digits
@@ -38,7 +40,7 @@ def format_like(printed: str, ours: Any) -> str:
 
 def _split(printed: str) -> list[str]:
     if not isinstance(printed, str):
-        raise ValueError("give the printed number as text, so that its precision is known")
+        raise InputError("give the printed number as text, so that its precision is known")
     return printed.split(", ")
 
 
@@ -54,7 +56,7 @@ def _parse(entry: str) -> Decimal | None:
     try:
         return Decimal(entry.replace(",", "").replace("−", "-"))
     except InvalidOperation:
-        raise ValueError(f'{entry!r} is not a printed number, or "none"') from None
+        raise InputError(f'{entry!r} is not a printed number, or "none"') from None
 
 
 def _last_place(printed: Decimal) -> int:

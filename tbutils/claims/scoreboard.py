@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import nearest
+from ..errors import InputError, nearest, warn
 from .records import KINDS, RARE_VERDICTS, UNCONFIRMED, VERDICTS
 
 Summary = dict[str, Any]
@@ -54,6 +54,11 @@ def scoreboard(notebooks: str | Path | Iterable[str | Path], *, by: str = "claim
     ValueError
         If `by` is none of these, or no notebook has a saved audit.
 
+    Warns
+    -----
+    UserWarning
+        With the name of each notebook that has no saved audit, and so is not counted.
+
     Examples
     --------
     Jupyter saves the audit of a cell that ends with ``claims.table()``. Here such a notebook is
@@ -76,11 +81,18 @@ def scoreboard(notebooks: str | Path | Iterable[str | Path], *, by: str = "claim
     Name: Smith 2020, dtype: int64
     """
     if by not in _VIEWS:
-        raise ValueError(f"no scoreboard by {by!r}. {nearest(by, _VIEWS)}")
+        raise InputError(f"no scoreboard by {by!r}. {nearest(by, _VIEWS)}")
     paths = [notebooks] if isinstance(notebooks, str | Path) else notebooks
-    summaries = [summary for path in paths for summary in _saved_summaries(path)]
+    saved = [(path, list(_saved_summaries(path))) for path in paths]
+    summaries = [summary for _, audits in saved for summary in audits]
+    lacking = ", ".join(str(path) for path, audits in saved if not audits)
+    advice = "Run each to its end, and save it."
     if not summaries:
-        raise ValueError("none of these notebooks has a saved table of claims: run them first")
+        raise InputError(
+            f"none of these notebooks has a saved table of claims: {lacking}. {advice}"
+        )
+    if lacking:
+        warn(f"the scoreboard leaves out {lacking}, where no audit is saved. {advice}", UserWarning)
     if by == "claim":
         return _by_claim(summaries)
     if by == "cause":
@@ -89,8 +101,11 @@ def scoreboard(notebooks: str | Path | Iterable[str | Path], *, by: str = "claim
 
 
 def _saved_summaries(path: str | Path) -> Iterator[Summary]:
-    notebook = json.loads(Path(path).read_text(encoding="utf-8-sig"))
-    for cell in notebook["cells"]:
+    try:
+        cells = json.loads(Path(path).read_text(encoding="utf-8-sig"))["cells"]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: not a readable notebook") from None
+    for cell in cells:
         for output in cell.get("outputs", []):
             metadata = output.get("metadata", {})
             if "claims" in metadata:

@@ -269,13 +269,15 @@ def _fold(title: str, body: str) -> str:
 
 
 def _cell(html: str, style: str = "", tag: str = "td", span: int = 1) -> str:
-    style = f"text-align:left;vertical-align:top;white-space:normal;overflow-wrap:anywhere;{style}"
+    style = f"text-align:left;vertical-align:top;white-space:normal;overflow-wrap:normal;{style}"
     return f'<{tag} colspan="{span}" style="{style}">{html}</{tag}>'
 
 
 def _table(columns: dict[str, int], rows: Iterable[list[str]]) -> str:
     head = "".join(_cell(name, f"width:{width}%", tag="th") for name, width in columns.items())
     body = "\n".join(f"<tr>{''.join(cells)}</tr>" for cells in rows)
+    # A column is never narrower than its longest word or number. If need be, the table scrolls.
     return (
-        f'<table style="width:100%"><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>'
+        '<div style="overflow-x:auto"><table style="width:100%;table-layout:auto">'
+        f"<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>"
     )

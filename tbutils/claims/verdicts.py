@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..errors import InputError
 from .records import CONJECTURE, CORRECTED, FAILED, IN_PART, REPRODUCED, SHOWN, UNCHECKED, VACUOUS
 
 Named = tuple[str, Any]  # an explanation of a mismatch: its description, and the value it leads to
@@ -29,7 +30,7 @@ class Judgement(NamedTuple):
 def as_bool(value: Any) -> bool:
     """A truth value of Python, NumPy or SymPy. Anything else, such as a typed verdict, is refused."""
     if not isinstance(value, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
-        raise ValueError(f"expected the outcome of a check, True or False, not {value!r}")
+        raise InputError(f"expected the outcome of a check, True or False, not {value!r}")
     return bool(value)
 
 

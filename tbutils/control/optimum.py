@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..errors import ControlWarning, ModelError, SolverError, warn
+from ..errors import ControlWarning, InputError, ModelError, SolverError, warn
 from ..model import Model
 from ..model.flows import Flow
 from ..model.model import numbers
@@ -253,7 +253,7 @@ def optimal_control(
 def optimise(problem: Problem, guess: Guess, iterations: int) -> OptimalControl:
     """`optimal_control` for a problem that is already posed."""
     if not (isinstance(iterations, Integral) and iterations > 0):
-        raise ValueError(f"iterations must be a whole number from 1 up, not {iterations!r}")
+        raise InputError(f"iterations must be a whole number from 1 up, not {iterations!r}")
     if guess is None:
         times, controls = _best_constant_schedule(problem)
     else:

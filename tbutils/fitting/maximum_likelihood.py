@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..analysis.r0 import r0
-from ..errors import FitWarning, ModelError, SolverError, warn
+from ..errors import FitWarning, InputError, ModelError, SolverError, warn
 from ..model import Model
 from ..progress import Progress
 from .autocorrelation import durbin_watson_notes
@@ -129,7 +129,7 @@ def fit(
     g    0.693   0.621    0.769
     """
     if starts < 1:
-        raise ValueError("starts must be at least 1")
+        raise InputError("starts must be at least 1")
     data = Observations(model, table, observe, likelihood, population, split, notified)
     bounds = {} if bounds is None else dict(bounds)
     tie = {} if tie is None else dict(tie)

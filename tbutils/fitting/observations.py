@@ -15,13 +15,13 @@ import pandas as pd
 import sympy as sp
 
 from .._typing import Array
-from ..cases.headings import OUTCOMES
-from ..errors import ModelError, TableError, nearest
+from ..cases.headings import OUTCOMES, column_name
+from ..errors import InputError, ModelError, TableError, nearest
 from ..model import Model
 from ..model.observables import Observable, observable, with_accumulators
 from ..simulation.solver import solve_many
 from .likelihoods import LIKELIHOODS, Likelihood, Multinomial, Normal
-from .tables import checked_table, row_length
+from .tables import checked_table, row_length, with_headings
 
 RTOL = 1e-10  # tight, because the optimiser takes finite differences of the solutions
 TINY = 1e-300  # stands in for zero under a logarithm or a division
@@ -154,7 +154,7 @@ class Observations:
         sizes = np.array([self._population(year) for year in years.tolist()], float)
         for year, size in zip(years, sizes, strict=True):
             if not 0 < size < np.inf:
-                raise ValueError(f"population must be a positive number, not {size} in {year:g}")
+                raise InputError(f"population must be a positive number, not {size} in {year:g}")
         return sizes
 
     def expected(
@@ -239,7 +239,8 @@ class Observations:
     def _find_split(self, whole_table: pd.DataFrame) -> dict[str, list[str]]:
         """Exits from where a flow of cases ends, if the table shows that they split the cases."""
         observed = dict(zip(self.names, self.observables, strict=True))
-        standard = [name for name in OUTCOMES if name in whole_table]
+        whole_table = with_headings(pd.DataFrame(whole_table), self.names)
+        standard = [name for name in whole_table if column_name(str(name)) in OUTCOMES]
         for cases, inflow in observed.items():
             exits = [name for name, other in observed.items() if _follows(other, inflow)]
             if not exits:
@@ -283,12 +284,12 @@ def notes_on_a_fraction(label: str, fraction: float) -> list[str]:
 
 def _check_arguments(likelihood: str, observe: Mapping[str, str], population: Population) -> None:
     if likelihood not in LIKELIHOODS:
-        raise ValueError(f"no likelihood {likelihood!r}. {nearest(likelihood, LIKELIHOODS)}")
+        raise InputError(f"no likelihood {likelihood!r}. {nearest(likelihood, LIKELIHOODS)}")
     if not isinstance(observe, Mapping) or not observe:
         raise ModelError('say what each column observes: observe={"cases": "E -> I"}')
     is_positive = isinstance(population, Real) and 0 < population < np.inf
     if not (is_positive or callable(population)):
-        raise ValueError(
+        raise InputError(
             f"population must be a positive number or a function of the year, not {population}"
         )
 

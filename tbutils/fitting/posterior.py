@@ -15,7 +15,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..analysis.r0 import r0_many
-from ..errors import FitWarning, ModelError, warn
+from ..errors import FitWarning, InputError, ModelError, warn
 from ..model import Model
 from ..model.inputs import settable
 from .autocorrelation import lag_one_notes
@@ -148,9 +148,9 @@ def calibrate(
     if not isinstance(priors, Mapping) or not priors:
         raise ModelError('give a prior for each uncertain value, as in priors={"beta": (2, 30)}')
     if start not in (None, "endemic"):
-        raise ValueError(f'start must be "endemic", or None for the model\'s own, not {start!r}')
+        raise InputError(f'start must be "endemic", or None for the model\'s own, not {start!r}')
     if not isinstance(steps, Integral) or steps < _MIN_STEPS:
-        raise ValueError(f"steps must be a whole number from {_MIN_STEPS} up, not {steps}")
+        raise InputError(f"steps must be a whole number from {_MIN_STEPS} up, not {steps}")
     data = Observations(model, table, observe, likelihood, population, split)
 
     priors = dict(priors)

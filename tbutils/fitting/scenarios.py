@@ -7,7 +7,7 @@ import pandas as pd
 import sympy as sp
 
 from .._typing import Array
-from ..errors import FitWarning, ModelError, SolverError, nearest, warn
+from ..errors import FitWarning, InputError, ModelError, SolverError, nearest, warn
 from ..model import Model
 from ..model.inputs import limits, unpack
 from .observations import Observations
@@ -84,11 +84,11 @@ def project(
     model = fit.model
     factors = {} if factors is None else dict(factors)
     if factors and start is None:
-        raise ValueError("say in which year the change begins: start=...")
+        raise InputError("say in which year the change begins: start=...")
     first_year = data.origin if data.period == 1 else int(np.ceil(data.origin))
     start = first_year if start is None else start
     if not first_year <= start <= until or (start - first_year) % 1:
-        raise ValueError(f"start must be a year from {first_year} to `until`, which is {until}")
+        raise InputError(f"start must be a year from {first_year} to `until`, which is {until}")
     years = np.arange(first_year, until + 1)
 
     x0, p = unpack(model, fit.draws) if draws else (model.x0[None], model.p[None])

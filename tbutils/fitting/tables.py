@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..cases.headings import column_name
 from ..cases.periods import MONTH_TOLERANCE, MONTHS_IN
 from ..cases.time_index import indexed_by_time
 from ..errors import FitWarning, TableError, nearest, warn
@@ -18,7 +19,7 @@ def checked_table(table: pd.DataFrame, names: Sequence[str], counts: bool) -> pd
         table = table.to_frame(names[0] if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame):
         raise TableError("the table must be a DataFrame indexed by year, as read_cases gives")
-    table = indexed_by_time(table, names)
+    table = indexed_by_time(with_headings(table, names), names)
     for name in names:
         if name not in table.columns:
             raise TableError(f"the table has no column {name!r}. {nearest(name, map(str, table))}")
@@ -32,6 +33,16 @@ def checked_table(table: pd.DataFrame, names: Sequence[str], counts: bool) -> pd
         if counts:
             _refuse_a_rate(numbers[name], table.attrs.get("rates", {}))
     return numbers
+
+
+def with_headings(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """`read_cases` gives "TB cases" back as "tb cases". Let a name be spelt as the file spells it."""
+    respelt = {}
+    for name in names:
+        alike = [own for own in table if column_name(str(own)) == column_name(str(name))]
+        if len(alike) == 1 and alike[0] not in names:
+            respelt[alike[0]] = name
+    return table.rename(columns=respelt) if respelt else table
 
 
 def row_length(table: pd.DataFrame) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..cases.cells import Cell, is_missing, label, plain_numbers_in, shown
 from ..cases.sheets import Row, Value, filled, readings
-from ..errors import ModelError, TableError, TableWarning, shorten, warn
+from ..errors import InputError, ModelError, TableError, TableWarning, shorten, warn
 from ..model.parsing.formula_parser import plain
 from ..model.parsing.latex import is_latex, name_from_latex
 from .prior_headings import Columns, find_columns, is_comment, is_header
@@ -91,7 +91,7 @@ def read_priors(
     {'beta': (5.0, 80.0), 'psi': (0.136, 0.295)}
     """
     if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}')
     ways, is_workbook, guesses = readings(Path(path), sheet, encoding)
     way, rows = _locate(path, {way.label: way.rows for way in ways}, is_workbook)
     place = f"{path}, sheet {way!r}" if is_workbook else str(path)

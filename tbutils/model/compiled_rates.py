@@ -14,7 +14,7 @@ import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
 from .._typing import Array
-from ..errors import ModelError
+from ..errors import InputError, ModelError
 from .clock import expand_scaleups
 
 ELAPSED = sp.Symbol("time elapsed")  # the solver's own variable
@@ -136,7 +136,7 @@ def compile_system(system: System) -> Callable[..., None]:
     variables = _variables(system)
     unknown = {s for f in system.formulas for s in f.free_symbols} - variables.keys()
     if unknown:
-        raise ValueError(f"no value for {', '.join(sorted(map(str, unknown)))}")
+        raise InputError(f"no value for {', '.join(sorted(map(str, unknown)))}")
     given = [(variables[name], value.xreplace(variables)) for name, value in system.given]
     formulas = [expand_scaleups(formula).xreplace(variables) for formula in system.formulas]
     subexpressions, results = sp.cse(formulas, order="none")

@@ -9,6 +9,8 @@ import pandas as pd
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
+from ..errors import InputError
+
 GREEK = re.compile(
     "alpha|beta|gamma|delta|(var)?(epsilon|theta|pi|rho|sigma|phi)|zeta|eta|iota|kappa|lambda|"
     "mu|nu|xi|tau|upsilon|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
@@ -153,7 +155,7 @@ class Formulas(dict[str, sp.Expr]):
     def __init__(self, *args: Any, **formulas: Any) -> None:
         given = dict(*args, **formulas)
         if any(isinstance(value, str) for value in given.values()):
-            raise ValueError("Formulas holds SymPy objects: read text with model.expr(text)")
+            raise InputError("Formulas holds SymPy objects: read text with model.expr(text)")
         super().__init__(given)
 
     def __repr__(self) -> str:
@@ -216,7 +218,7 @@ def to_latex(thing: Any) -> str:
     formulas = getattr(thing, "equations", thing)
     if hasattr(formulas, "_latex"):
         return str(formulas._latex())
-    raise ValueError(f"cannot write a {type(thing).__name__} as LaTeX")
+    raise InputError(f"cannot write a {type(thing).__name__} as LaTeX")
 
 
 def _table(table: pd.DataFrame) -> str:

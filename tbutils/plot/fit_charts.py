@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 from scipy.special import ndtr
 
 from ..cases.periods import MONTHS_IN
-from ..errors import nearest
+from ..errors import InputError, nearest
 from ..fitting.maximum_likelihood import Fit
 from ..fitting.mle.profiles import CUTOFF
 from ..fitting.prediction import Predictor
@@ -259,7 +259,7 @@ def priors(
         names = list(prior_of)
     for name in names:
         if name not in prior_of:
-            raise ValueError(f"{name!r} has no prior. {nearest(name, prior_of)}")
+            raise InputError(f"{name!r} has no prior. {nearest(name, prior_of)}")
     columns = min(len(names), _PRIORS_IN_A_ROW)
     fig, axes = _panel_grid(len(names), columns, title, height=1.9 if columns > 1 else 3)
     for ax, name in zip(axes, names, strict=True):

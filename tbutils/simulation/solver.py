@@ -22,7 +22,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 from .._typing import Array
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..loading import loading
 from ..model.compiled_rates import System, compile_system
 from ..progress import Progress
@@ -115,7 +115,7 @@ def fast_path() -> ModuleType | None:
     """`compiled_solver`, unless it cannot be loaded or TBUTILS_SOLVER=scipy turns it off."""
     choice = os.environ.get("TBUTILS_SOLVER", "")
     if choice not in ("", "scipy"):
-        raise ValueError(f"TBUTILS_SOLVER is {choice!r}: set it to 'scipy' or leave it unset")
+        raise InputError(f"TBUTILS_SOLVER is {choice!r}: set it to 'scipy' or leave it unset")
     return None if choice == "scipy" else _load_compiled()
 
 

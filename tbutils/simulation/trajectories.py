@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._typing import Array
-from ..errors import ModelError, ModelWarning, SolverError, warn
+from ..errors import InputError, ModelError, ModelWarning, SolverError, warn
 from ..model import Model
 from ..model.compiled_rates import System
 from ..model.inputs import unpack
@@ -198,7 +198,7 @@ def simulate_many(
     [36.79, 13.53, 27.07]
     """
     if not _MIN_RTOL <= rtol < 1:
-        raise ValueError(f"rtol must lie between {_MIN_RTOL} and 1, not {rtol}")
+        raise InputError(f"rtol must lie between {_MIN_RTOL} and 1, not {rtol}")
     return solve_draws(model, model.structure.ode, draws, as_times(times), rtol)
 
 
@@ -313,9 +313,9 @@ def as_times(times: ArrayLike) -> Array:
     try:
         grid = np.array(times, float)
     except (TypeError, ValueError):
-        raise ValueError("times must be a list of numbers") from None
+        raise InputError("times must be a list of numbers") from None
     if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all() or any(np.diff(grid) <= 0):
-        raise ValueError("times must be a list of finite, increasing numbers, such as range(11)")
+        raise InputError("times must be a list of finite, increasing numbers, such as range(11)")
     return grid
 
 

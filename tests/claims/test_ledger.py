@@ -289,3 +289,18 @@ def test_what_is_true_in_part_vacuous_or_unconfirmed_is_counted_apart(tmp_path):
     assert all(claim.what in html for claim in rare.table().claims)
     with pytest.raises(ValueError, match="cannot both"):
         rare.theorem("7", "x", vacuous=True, counterexample=True, note="n")
+
+
+def test_the_scoreboard_names_each_notebook_that_it_cannot_count(tmp_path):
+    counts = {"paper": "P", YES: 3, FIXED: 2, NO: 1, UNKNOWN: 0}
+    whole = saved(tmp_path / "whole.ipynb", {"claims": counts})
+    wiped = [saved(tmp_path / name, {}) for name in ("one.ipynb", "two.ipynb")]
+    with pytest.warns(UserWarning, match=r"one\.ipynb.*two\.ipynb") as caught:
+        board = tb.scoreboard([wiped[0], whole, wiped[1]])
+    assert "whole.ipynb" not in str(caught[0].message)
+    assert board.claims["All"] == 6
+    with pytest.raises(ValueError, match=r"one\.ipynb"):
+        tb.scoreboard(wiped)
+    wiped[1].write_text('{"cells": [')
+    with pytest.raises(ValueError, match=r"two\.ipynb"):
+        tb.scoreboard([whole, wiped[1]])

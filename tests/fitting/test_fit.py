@@ -286,3 +286,29 @@ def test_a_running_total_fitted_as_a_flow_is_warned_of(name, days):
         tb.fit(model, total, {name: "S -> I"}, ["b"])
     rising = total.diff().fillna(total).set_axis(["cases"], axis=1)[:15]
     assert tb.fit(model, rising, {"cases": "S -> I"}, ["b"]).notes == []
+
+
+@pytest.mark.parametrize("heading", ["TB cases", "CASES", "Cases  (all forms)", "Cas notifiés"])
+def test_a_column_may_be_named_as_its_file_spells_it(read, heading):
+    table = read(f"Year,{heading}\n2019,10\n2020,20\n2021,30\n")
+    model = flows("-> X : a", "", {"a": 5}, {})
+    fit = tb.fit(model, table, {heading: "-> X"}, ["a"], starts=1)
+    assert fit.estimates["a"] == approx(20, rel=1e-4)
+    assert list(fit.observed) == [heading]
+    assert fit.score(table) == fit.score(fit.observed)
+
+
+def test_two_columns_that_differ_only_in_case_are_not_chosen_between():
+    table = pd.DataFrame({"cases": [1, 2, 3], "Cases": [10, 20, 30]})
+    model = flows("-> X : a", "", {"a": 5}, {})
+    assert tb.fit(model, table, {"Cases": "-> X"}, ["a"]).estimates["a"] == approx(20, rel=1e-4)
+    with pytest.raises(tb.TableError, match="'cases' or 'Cases'"):
+        tb.fit(model, table, {"CASES": "-> X"}, ["a"])
+
+
+def test_outcomes_split_the_cases_however_they_are_spelt(zone, north_shoa):
+    def likelihood(cases, deaths):
+        observe = {cases: OUTCOMES["cases"], deaths: OUTCOMES["deaths"]}
+        return tb.fit(zone, north_shoa, observe, ["beta", "E(0)"], tie=TIE, starts=1).log_likelihood
+
+    assert likelihood("Cases", "Deaths") == likelihood("cases", "deaths")

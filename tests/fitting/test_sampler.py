@@ -64,3 +64,10 @@ def test_the_diagnostics_on_autoregressive_chains():
     apart = noise + np.resize([-1, 1], 64)[:, None]  # as much variance between as within
     assert split_r_hat(apart) == approx([np.sqrt(2)], rel=0.02)
     assert effective_sample_size(apart) == approx([128], rel=0.05)
+
+
+def test_the_progress_bar_is_full_when_the_chains_have_converged(monkeypatch):
+    ends = []
+    monkeypatch.setattr(Progress, "_redraw_if_due", lambda bar: ends.append(bar.done / bar.total))
+    assert sample_posterior(conjugate, 2, steps=10_000, seed=0).converged
+    assert ends[-1] == max(ends) == 1

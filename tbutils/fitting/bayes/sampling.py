@@ -51,13 +51,14 @@ def sample_posterior(
     """Run until the chains have converged, or for `steps` in all."""
     rng = np.random.default_rng(seed)
     walkers = max(_MIN_WALKERS, _WALKERS_PER_DIMENSION * dimension)
-    with Progress(steps, "Calibrating") as progress:
+    with Progress(_FIRST_RUN, "Calibrating") as progress:
         sample = tempered_smc(log_likelihood, dimension, rng, progress)
         start = sample[rng.choice(len(sample), walkers, replace=False)]
         length = _FIRST_RUN
         while True:
             if steps < 3 * length:  # no room for a run twice as long after this one
                 length = steps
+            progress.total = progress.done + length  # nearly always, this run is the last
             transport = TransportMap(sample)
             chain, log_posterior = _run(log_likelihood, transport, start, length, rng, progress)
             chains = _summarise(chain, log_posterior, long_enough=length >= _SHORTEST_RUN)

@@ -230,6 +230,11 @@ def _advice(word: str, names: Mapping[str, sp.Expr]) -> str:
         return NO_TIME
     if word == "pi":
         return "It is the number only inside sin and cos; elsewhere it needs a value."
+    if word == "N":
+        return (
+            "If it is the total population, add a line that sums the compartments, as in "
+            "N = S + E + I. If it is a constant, give it a value."
+        )
     run_of_names = f"({'|'.join(names)})+"
     if names and len(word) <= _MAX_PRODUCT_HINT_LENGTH and re.fullmatch(run_of_names, word):
         return "If it is a product, write * between the factors."
