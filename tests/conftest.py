@@ -4,6 +4,8 @@ import pytest
 
 import tbutils as tb
 
+pytest.register_assert_rewrite("prose")
+
 ROOT = Path(__file__).parent.parent
 PAPERS = ["otoo", "zerefe", "erinle", "madaki"]
 

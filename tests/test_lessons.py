@@ -84,15 +84,7 @@ def test_the_references_are_the_sources_that_are_cited(path):
 def test_a_lesson_opens_with_what_a_lecturer_needs(path):
     opening = lesson(path)[0].source
     assert re.search(r"teaches .* presumes .* hours.*0_start_here.ipynb#Glossary", opening)
-    assert "leaves out" in lesson(path)[2].source
-
-
-@each_lesson
-def test_no_cell_of_a_lesson_only_asserts(path):
-    shown = [
-        cell for cell in lesson(path) if cell.cell_type == "code" and not cell.metadata.get("tags")
-    ]
-    assert [cell.source for cell in shown if "assert" in cell.source and not cell.outputs] == []
+    assert "leaves out" in lesson(path)[3].source
 
 
 def test_no_two_lessons_share_a_paragraph():

@@ -14,6 +14,9 @@ from functools import partial
 import pytest
 from conftest import ROOT
 
+import tbutils as tb
+from tbutils.cli import main
+
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 if not CHROMIUM and not os.environ.get("TBUTILS_NEED_BROWSER"):
     pytest.skip("Chromium is not on the PATH", allow_module_level=True)
@@ -29,8 +32,8 @@ OFFLINE = [
 SLOW = 240_000
 
 
-def serve(home):
-    """Start `tbutils lab` in a new folder, and return the process and the server's details."""
+def serve(home, *command):
+    """Start JupyterLab by this command, and return the process and the server's details."""
     settings = home / "settings/@jupyterlab/notebook-extension"
     settings.mkdir(parents=True)
     (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
@@ -46,7 +49,7 @@ def serve(home):
     ]
     with (home / "log").open("w") as log:
         process = subprocess.Popen(
-            [sys.executable, "-m", "tbutils", "lab", home / "work", *options],
+            [sys.executable, "-m", *command, *options],
             env=os.environ | {name: str(home / folder) for name, folder in places.items()},
             stdout=log,
             stderr=log,
@@ -62,7 +65,8 @@ def serve(home):
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    process, details = serve(tmp_path_factory.mktemp("lab"))
+    home = tmp_path_factory.mktemp("lab")
+    process, details = serve(home, "tbutils", "lab", home / "work")
     yield details
     process.terminate()
     process.wait(60)
@@ -174,6 +178,64 @@ def test_a_lessons_three_explorers_follow_the_keyboard_and_the_mouse(server, pag
 
     explorers[2].get_by_role("button", name="Best fit").click()
     status.filter(has_text=re.compile(r"Log-likelihood (\S+); the best fit has \1\.")).wait_for()
+    for box in explorers[2].locator("input").all():
+        assert box.evaluate("box => box.scrollWidth <= box.clientWidth"), box.input_value()
+
+
+def test_a_lesson_that_was_changed_run_and_saved_reopens_with_its_pictures(tmp_path, page):
+    """JupyterLab is started by its own command here, and not by ours."""
+    main(["init", str(tmp_path / "work")])
+    path = tmp_path / "work/notebooks/3_erinle_seirs.ipynb"
+    text = path.read_text(encoding="utf-8")
+    path.write_text(text.replace("model.with_values()", "model.with_values(delta=3)"), "utf-8")
+    process, server = serve(tmp_path, "jupyterlab", "--allow-root", tmp_path / "work")
+    try:
+        open_notebook(page, server, path.name)
+        run_all(page)
+        page.locator(".tbutils-explorer").nth(2).wait_for()
+        page.evaluate(f"{PANEL}.context.save()")
+        assert page.locator(".tbutils-explorer").count() == 3  # saving leaves them live
+        page.evaluate(f"{PANEL}.sessionContext.shutdown()")
+        open_notebook(page, server, path.name)
+        page.wait_for_selector("mjx-container")
+        page.get_by_text("You have set delta = 3.").wait_for()
+        assert stumbles(page) == []
+        assert page.locator(".jp-RenderedImage img").count() == text.count('"image/png": "')
+    finally:
+        process.terminate()
+        process.wait(60)
+    assert "widget-view" not in path.read_text(encoding="utf-8")
+    assert tb.scoreboard(path).equals(tb.scoreboard(ROOT / "notebooks" / path.name))
+
+
+def test_an_audit_breaks_no_word_or_number_in_a_narrow_window(server, page):
+    page.set_viewport_size({"width": 900, "height": 900})
+    open_notebook(page, server, "2_zerefe_vaccination.ipynb")
+    audit = page.locator(".jp-OutputArea-output").last
+    audit.locator("details").first.wait_for()
+    broken = audit.evaluate("""audit => {
+        audit.querySelectorAll('details').forEach(fold => fold.open = true);
+        const texts = document.createTreeWalker(audit, NodeFilter.SHOW_TEXT), broken = [];
+        while (texts.nextNode())
+            for (const word of texts.currentNode.data.matchAll(/[a-z]+|[\\d.]+/g)) {
+                const range = new Range();
+                range.setStart(texts.currentNode, word.index);
+                range.setEnd(texts.currentNode, word.index + word[0].length);
+                if (range.getClientRects().length > 1) broken.push(word[0]);
+            }
+        return broken;
+    }""")
+    assert broken == []
+
+
+def test_a_link_to_the_manual_opens_it_at_its_heading(server, page):
+    from playwright.sync_api import expect
+
+    open_notebook(page, server, "7_priors_and_forecasts.ipynb")
+    page.set_default_timeout(30_000)
+    page.get_by_role("link", name="forecast countries best").click()
+    heading = page.get_by_role("heading", name="Forecasts of real countries")
+    expect(heading).to_be_in_viewport(timeout=30_000)
 
 
 def test_typed_and_preset_values_stay_exact_and_fit_a_narrow_window(server, page):
@@ -191,11 +253,11 @@ def test_typed_and_preset_values_stay_exact_and_fit_a_narrow_window(server, page
     page.keyboard.press("Enter")
     code.filter(has_text="otoo.with_values(k=0.123456)").wait_for()
     explorer.locator("select").select_option(label="$<b>Far")
-    exact = "otoo.with_values(theta=35055, beta=1.2345e-06)"
+    exact = "my_model = otoo.with_values(theta=35055, beta=1.2345e-06)"
     code.filter(has_text=exact).wait_for()
     page.wait_for_timeout(1000)  # for the browser to send back its nearest step, if it would
     wait_until_idle(page)
-    assert code.inner_text() == exact
+    assert exact in code.inner_text().splitlines()
     assert explorer.locator("select").input_value() == "$<b>Far"
     assert explorer.evaluate("box => box.scrollWidth <= box.clientWidth + 1")
 

@@ -48,7 +48,8 @@ def clean(tmp_path_factory):
 
 
 def files(folder):
-    paths = (path for part in ("notebooks", "data") for path in (folder / part).rglob("*"))
+    patterns = ("notebooks/**/*", "data/**/*", "docs/[!a]*.md", "docs/audits.md")
+    paths = (path for pattern in patterns for path in folder.glob(pattern))
     return {path.relative_to(folder): path.read_bytes() for path in paths if path.is_file()}
 
 
@@ -63,6 +64,7 @@ def test_a_wheel_and_a_git_install_work_outside_the_checkout(clean):
     run(*pip, "install", "--constraint", ROOT / "requirements.txt", wheel)
     assert str(home) in run(scripts / "python", "-c", "import tbutils; print(tbutils.__file__)")
     assert run(scripts / "tbutils", "--version").split() == ["tbutils", tb.__version__]
+    assert (home / "venv/etc/jupyter/jupyter_server_config.d/tbutils.json").exists()
     run(scripts / "tbutils", "init", "from wheel")
     assert files(home / "from wheel") == files(home / "source")
     notebooks = len(list(ROOT.glob("notebooks/*.ipynb")))

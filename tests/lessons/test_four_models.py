@@ -1,0 +1,45 @@
+"""Notebook 5: its text against what it computes."""
+
+import numpy as np
+import pytest
+from prose import check_numbers, check_words
+from runner import as_saved
+
+
+@pytest.fixture(scope="module")
+def nb():
+    return as_saved(5)
+
+
+def test_the_numbers_in_the_text(nb):
+    check_numbers(5, {
+        "opening": [np.expm1(nb.line[1]), np.expm1(nb.line[1] - nb.setting.growth)],
+        3: [nb.setting.notified],
+        4: [2],
+        5: [312, nb.models["Erinle"].model.evaluate("delta/(alpha + delta + mu)")],
+        7: [1 - nb.measures["less transmission"]["Otoo"]["beta"], len(nb.projected["Zerefe, evidence-based"].draws),
+            *(1 - nb.end_tb.iloc[1:] / nb.end_tb.iloc[0]), nb.setting.notified],
+    })  # fmt: skip
+
+
+def test_the_claims_in_words(nb):
+    lows, faster, averted = nb.others["95% low"], nb.shares["faster treatment"], nb.by_epsilon["share averted, %"]  # fmt: skip
+    check_words(5, {
+        "All four fit it equally well": np.ptp(nb.contest["log-likelihood"].iloc[1:]) < 0.5,
+        "the interval for growth includes zero": nb.growth["95% low"]["quasi-Poisson"] < 0 < nb.growth["95% low"]["Poisson"],
+        "The constant wins on AICc": set(nb.best.values()) == {"constant"},
+        "and the trend wins": nb.left_out.idxmin() == "log-linear",
+        "would usually prefer the constant": nb.overlooked > 0.7,
+        "effective reproduction number includes 1": all(nb.numbers["95% low"] < 1) and all(nb.numbers["95% high"] > 1),
+        "three models overshoot": sum(nb.numbers["lifetime risk"] > nb.evidence.high.risk) == 3,
+        "growth is clear of zero": min(lows["first 2016 kept"], lows["2016 unknown"]) > 0 > lows["second 2016 kept"],
+        "under no reading does a tuberculosis model do usefully better": all(nb.others["best model's gain on log-linear"] < 1),
+        "That warning is about Erinle": len(nb.caught) == 1 and nb.futures["Erinle"]["no change"].loc[2035].median() > 10 * nb.table.cases.max(),
+        "Every measure averts cases": all(nb.shares > 0),
+        "does least within ten years": nb.shares.idxmin()[0] == "vaccination",
+        "over three times as large a share": faster.idxmax() == "Erinle" and faster.max() > 3 * faster.min(),
+        "the End TB line is within reach": nb.reached == {"Erinle"},
+        "that model is much like Otoo's": abs(faster["Erinle, δ = 0"] - faster["Otoo"]) < 0.1,
+        "The four fits are equally good": np.ptp(nb.by_epsilon["log-likelihood"]) < 0.1,
+        "from about half to almost nothing": averted.iloc[0] > 45 and averted.iloc[-1] < 5,
+    })  # fmt: skip
