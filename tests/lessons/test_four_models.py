@@ -1,6 +1,7 @@
 """Notebook 5: its text against what it computes."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from prose import check_numbers, check_words
 from runner import as_saved
@@ -23,7 +24,10 @@ def test_the_numbers_in_the_text(nb):
 
 
 def test_the_claims_in_words(nb):
-    lows, faster, averted = nb.others["95% low"], nb.shares["faster treatment"], nb.by_epsilon["share averted, %"]  # fmt: skip
+    shares = pd.Series({key: (1 - after / before).median() for key, (before, after, _) in nb.totals.items()})  # fmt: skip
+    lows = nb.others["95% low"]
+    faster = shares["faster treatment"]
+    averted = nb.by_epsilon["share averted, %"]
     check_words(5, {
         "All four fit it equally well": np.ptp(nb.contest["log-likelihood"].iloc[1:]) < 0.5,
         "the interval for growth includes zero": nb.growth["95% low"]["quasi-Poisson"] < 0 < nb.growth["95% low"]["Poisson"],
@@ -35,8 +39,8 @@ def test_the_claims_in_words(nb):
         "growth is clear of zero": min(lows["first 2016 kept"], lows["2016 unknown"]) > 0 > lows["second 2016 kept"],
         "under no reading does a tuberculosis model do usefully better": all(nb.others["best model's gain on log-linear"] < 1),
         "That warning is about Erinle": len(nb.caught) == 1 and nb.futures["Erinle"]["no change"].loc[2035].median() > 10 * nb.table.cases.max(),
-        "Every measure averts cases": all(nb.shares > 0),
-        "does least within ten years": nb.shares.idxmin()[0] == "vaccination",
+        "Every measure averts cases": all(shares > 0),
+        "does least within ten years": shares.idxmin()[0] == "vaccination",
         "over three times as large a share": faster.idxmax() == "Erinle" and faster.max() > 3 * faster.min(),
         "the End TB line is within reach": nb.reached == {"Erinle"},
         "that model is much like Otoo's": abs(faster["Erinle, δ = 0"] - faster["Otoo"]) < 0.1,
