@@ -37,7 +37,9 @@ def for_reading(text: str, name: str) -> str:
     for cell in notebook["cells"]:
         source = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
-            cell["source"] = re.sub(r"(?:(?<=\.ipynb#)|(?<=\.md#)|(?<=\]\(#))[^)]+", as_slug, source)
+            cell["source"] = re.sub(
+                r"(?:(?<=\.ipynb#)|(?<=\.md#)|(?<=\]\(#))[^)]+", as_slug, source
+            )
             continue
         pictures = (output.get("metadata", {}).get("image/png", {}) for output in cell["outputs"])
         comment = re.match(r"# (.*?)(?:\. |\n|$)", source)
