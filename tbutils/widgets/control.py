@@ -53,8 +53,12 @@ def setting_for(model: Model, name: str, start: float, ends: Range) -> Setting:
 
 
 def short(number: float) -> str:
-    """A number for a sentence: three significant digits, with thousands set apart."""
-    return f"{float(f'{number:.3g}'):,.10g}"
+    """A number for a sentence: three significant digits, with thousands set apart.
+
+    One that would round to 1 gets five, to show on which side of the threshold an R0 lies.
+    """
+    digits = 5 if f"{number:.3g}" == "1" else 3
+    return f"{float(f'{number:.{digits}g}'):,.10g}"
 
 
 class Control:
@@ -133,7 +137,7 @@ class Control:
             self._on_change()
             return
         self.set(self.value)
-        kind = "a whole number" if is_whole else "a number, with no commas,"
+        kind = "a whole number" if is_whole else "a number, written as in 41000 or 2.4e-6,"
         span = f"from {low:g} to {high:g}" if np.isfinite(high) else f"from {low:g} up"
         self._on_refusal(f"{self._name} must be {kind} {span}, not {change.new!r}.")
 
@@ -158,9 +162,8 @@ def _text(value: float) -> str:
 def _caption(setting: Setting) -> str:
     """As HTML, in which nothing that the user wrote is markup or mathematics."""
     words = f"<b>{escape(setting.symbol)}</b> {escape(setting.meaning)}"
-    start = (
-        f'<span style="opacity: 0.75; white-space: nowrap">· starts at {setting.start:.6g}</span>'
-    )
+    start = f"{'· ' if setting.meaning else ''}starts at {setting.start:.6g}"
+    start = f'<span style="opacity: 0.75; white-space: nowrap">{start}</span>'
     return f'<div style="line-height: 1.3; margin-top: 4px">{words} {start}</div>'
 
 

@@ -21,7 +21,7 @@ def test_the_numbers_in_the_text(nb):
         1: [nb.small.initial["I"], nb.found.index[-1]],
         2: [*nb.most, nb.works, nb.discount],
         6: [len(nb.draws), 100 * 1.96 * np.sqrt(0.25 / len(nb.draws))],
-        7: [round(nb.saving.max(), -1), 0.1, 0.1, 0.05, 0.1, 0.15, 0.2, nb.most["find"]],
+        7: [nb.saving.max(), 0.1, 0.1, 0.05, 0.1, 0.15, 0.2, nb.most["find"]],
     })  # fmt: skip
 
 

@@ -25,6 +25,7 @@ def test_the_numbers_in_the_text(nb):
         "opening": [tb.r0(paper), paper.initial["S"], nb.now, round(nb.exposes, -1), one_in, peaks.min(), peaks.max()],
         2: [*paper.x0[:3], 0.01, 1 / paper.values["mu"]],
         5: [one_in, paper.x0.sum(), nb.sustained.evaluate("B/mu")],
+        7: [nb.town.values["xi"] / 4],
         8: [0.01],
         9: [nb.setting.notified, nb.zone.values["alpha"], 0.5, nb.course.loc["infected"].iloc[1]],
         10: [nb.stepped.index[1], paper.evaluate("beta*I")],
@@ -94,7 +95,8 @@ def test_each_try_leads_to_its_answer(nb):
     assert curve(tried(first, alpha=0.0006), "$I$").is_monotonic_decreasing
     assert shown(tried(second, delta=4), "infected at the end") < 1e-3
     before = shown(tried(second), "R₀ ="), shown(second, "equilibrium with")
-    assert shown(tried(second, xi=0.1), "R₀ =") == before[0] > 1
+    assert shown(tried(second, xi=0.3), "R₀ =") == before[0] > 1
+    assert shown(second, "infected at the end") > 10
     assert 0 < shown(second, "equilibrium with") < before[1]
 
 

@@ -50,7 +50,7 @@ def test_a_lesson_on_both_sides_of_the_threshold(number, r0):
     name = TRANSMISSION[number]
     result = lesson_with(number, **{name: r0 * tb.threshold(paper(PAPERS[number - 1]), name)})
     assert tb.r0(result.model) == pytest.approx(r0)
-    is_sought = number != 3 or r0 == 0  # Erinle's lesson sets beta to find one
+    is_sought = number != 3  # Erinle's lesson sets beta to find one
     assert ("no endemic equilibrium" in result.all_printed) == (r0 < 1 and is_sought)
     assert ("no percentage change" in result.all_printed) == (r0 == 0)
 
@@ -61,6 +61,7 @@ def test_a_lesson_on_both_sides_of_the_threshold(number, r0):
         (1, {"epsilon": 0}, "could not produce its cases"),
         (2, {"p": 1}, "could not produce its cases"),
         (3, {"mu": 0}, "no stable disease-free equilibrium"),
+        (3, {"alpha": 0}, "no endemic equilibrium"),
         (4, {"eta": 0}, "too few could fall ill"),
     ],
 )
