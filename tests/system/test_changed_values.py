@@ -102,6 +102,11 @@ def test_the_forecasts():
     assert 0.5 < result.posterior.estimates["delta"] < 1.5
 
 
+def test_the_forecasts_with_priors_that_allow_no_endemic_start():
+    result = runs_to_its_end(7, ("my_priors = {}", 'my_priors = {"beta": (1, 3)}'))
+    assert "Your priors cannot be used" in result.all_printed
+
+
 @pytest.mark.parametrize(
     ("prices", "words"),
     [

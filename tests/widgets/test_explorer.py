@@ -109,5 +109,5 @@ def test_a_slider_starts_on_one_of_its_steps(setting):
 
 def test_an_r0_just_under_1_is_not_rounded_to_1(otoo):
     explorer = tb.explore(otoo, {"beta": (0, 1)})
-    explorer.boxes["beta"].value = str(0.9995 * tb.threshold(otoo, "beta"))
-    assert "R₀ 22.7 → 0.9995;" in explorer.change.value
+    explorer.boxes["beta"].value = str(0.9997 * tb.threshold(otoo, "beta"))
+    assert "R₀ 22.7 → 0.9997;" in explorer.change.value
