@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from pathlib import Path
+from urllib.parse import unquote
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -31,6 +32,11 @@ def as_slug(anchor: re.Match[str]) -> str:
     return re.sub(r"[^\w-]", "", anchor[0].lower())
 
 
+def as_id(anchor: re.Match[str]) -> str:
+    """A link in an output is not resolved by the book, so it needs the section's own id."""
+    return nodes.make_id(unquote(anchor[0]))
+
+
 def for_reading(text: str, name: str) -> str:
     """The notebook with a download under its title, and folded where JupyterLab folds it."""
     notebook = json.loads(text)
@@ -41,6 +47,9 @@ def for_reading(text: str, name: str) -> str:
                 r"(?:(?<=\.ipynb#)|(?<=\.md#)|(?<=\]\(#))[^)]+", as_slug, source
             )
             continue
+        for data in (output.get("data", {}) for output in cell["outputs"]):
+            if "text/html" in data:  # an audit's index links to the lesson
+                data["text/html"] = re.sub(r'(?<=href="#)[^"]+', as_id, "".join(data["text/html"]))
         pictures = (output.get("metadata", {}).get("image/png", {}) for output in cell["outputs"])
         comment = re.match(r"# (.*?)(?:\. |\n|$)", source)
         label = f"Code: {comment[1]}" if comment else "Code"

@@ -1,6 +1,6 @@
 """A ledger of a paper's claims, in which every verdict is computed from the evidence given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -542,10 +542,17 @@ class Claims:
         self._not_shown.clear()
         return ClaimTable(claims)
 
-    def table(self) -> ClaimTable:
+    def table(self, index: Mapping[str, str] | None = None) -> ClaimTable:
         """The whole audit: the paper's conclusions, the findings by cause, and all the rest.
 
         End a cell with it, and a summary is saved in the notebook, for `scoreboard` to count.
+
+        Parameters
+        ----------
+        index : mapping of str to str, optional
+            Open the audit with an index. List the paper's places in its own order, each with the
+            heading in your notebook to link to, or "" for no link. A claim goes under the longest
+            key that its "where: what" begins with. Any other claim comes last.
 
         Returns
         -------
@@ -571,6 +578,7 @@ class Claims:
             paper=self.model.name,
             remarks=tuple(self._remarks.values()),
             abbreviations=self._reader.abbreviations(),
+            index=_in_order(self._claims.values(), index) if index else (),
         )
 
     def _record(self, claim: Claim) -> None:
@@ -578,6 +586,15 @@ class Claims:
         key = claim.where, claim.what  # so that running a cell again replaces its claims
         self._claims[key] = claim
         self._not_shown[key] = claim
+
+
+def _in_order(claims: Iterable[Claim], index: Mapping[str, str]) -> tuple[tuple[Claim, str], ...]:
+    """The claims in the order of the index, each with its heading."""
+    groups: dict[str, list[Claim]] = {place: [] for place in [*index, ""]}
+    for claim in claims:
+        places = (place for place in groups if f"{claim.where}: {claim.what}".startswith(place))
+        groups[max(places, key=len)].append(claim)
+    return tuple((claim, index.get(place, "")) for place in groups for claim in groups[place])
 
 
 def _parts_that_differ(theirs: Any, ours: Any, differences: list[int]) -> tuple[Any, Any]:

@@ -1,8 +1,9 @@
-"""An audit as a notebook shows it: conclusions, then findings by cause, then all the rest."""
+"""An audit as a notebook shows it: any index, the conclusions, the findings by cause, and the rest."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote
 
 import pandas as pd
 
@@ -44,13 +45,14 @@ _COLOURS = {
     VACUOUS: "#999999",
 }
 _HEADINGS = {
-    DIFFERENCE: "Where we get something else",
+    DIFFERENCE: "Differences, where we get something else",
     GAP: "Gaps in proofs",
     MISPRINT: "Misprints, which a small correction mends",
-    UNCONFIRMED: "Slips that may be our copy's, and not the authors'",
+    UNCONFIRMED: "Perhaps our copy's slips, and not the authors'",
 }
 # Each column's heading, and its width in per cent.
 _CONCLUSION_COLUMNS = {"Where": 16, "The paper concludes": 42, "It": 14, "We find": 28}
+_INDEX_COLUMNS = {"Where": 18, "Claim": 40, "Verdict": 20, "In the lesson": 22}
 _CLAIM_COLUMNS = {"Where": 11, "Claim": 16, "Printed": 25, "Ours": 25, "Verdict": 23}
 
 
@@ -68,12 +70,15 @@ class ClaimTable:
         Our own criticisms, which are not counted.
     abbreviations : tuple of (str, str)
         Each abbreviation in the formulas, with what it stands for.
+    index : tuple of (Claim, str)
+        The claims in the paper's order, each with the notebook's heading that treats it.
     """
 
     claims: tuple[Claim, ...]
     paper: str | None = None
     remarks: tuple[Remark, ...] = ()
     abbreviations: tuple[tuple[str, str], ...] = ()
+    index: tuple[tuple[Claim, str], ...] = ()
 
     @property
     def counts(self) -> dict[str, int]:
@@ -108,6 +113,9 @@ class ClaimTable:
         if self.paper is None:
             return {"text/html": _claims_table(self.claims), "text/plain": repr(self)}, {}
         sections = [*self._conclusions_html(), *self._findings_html(), *self._rest_html()]
+        if self.index:
+            rows = (_index_row(claim, heading) for claim, heading in self.index)
+            sections[:0] = [_heading("Index, in the paper's order"), _table(_INDEX_COLUMNS, rows)]
         data = {"text/html": "\n".join(sections), "text/plain": repr(self)}
         return data, {"claims": self._summary()}
 
@@ -216,6 +224,24 @@ def _plain_line(claim: Claim) -> str:
     return " | ".join(map(str, fields)).replace("\n", "; ")
 
 
+def _index_row(claim: Claim, heading: str) -> list[str]:
+    """A finding names the group below that has its details. Numbers are compared in place."""
+    what = claim.what
+    if claim.printed and not claim.texts:
+        what += f" (printed {claim.printed}; ours {claim.ours})"
+    anchor = quote(heading.replace(" ", "-"))  # as JupyterLab names a heading
+    return [
+        _cell(text_html(claim.where)),
+        _cell(text_html(what)),
+        _verdict_cell(claim, _short_verdict(claim), f"(see {claim.kind})" if claim.kind else ""),
+        _cell(f'<a href="#{anchor}">{text_html(heading)}</a>' if heading else ""),
+    ]
+
+
+def _short_verdict(claim: Claim) -> str:
+    return "corrected" if claim.verdict == CORRECTED else claim.verdict
+
+
 def _conclusion_row(claim: Claim) -> list[str]:
     return [
         _cell(text_html(claim.where)),
@@ -239,11 +265,10 @@ def _claim_row(claim: Claim) -> list[str]:
         comparison = [_cell(what), _cell(text_html(claim.printed)), _cell(text_html(claim.ours))]
     else:  # a claim in words takes the column of the printed value too
         comparison = [_cell(what, span=2), _cell(text_html(claim.ours))]
-    verdict = "corrected" if claim.verdict == CORRECTED else claim.verdict
     return [
         _cell(text_html(claim.where)),
         *comparison,
-        _verdict_cell(claim, f"{verdict}.", f"{why} {claim.argument}"),
+        _verdict_cell(claim, f"{_short_verdict(claim)}.", f"{why} {claim.argument}"),
     ]
 
 

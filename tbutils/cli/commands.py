@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(own_words)
     try:
         if options.command == "init":
-            return init(options.folder)
+            return init(options.folder, options.without_answers)
         if options.command == "lab":
             return lab(options.folder, jupyter_options)
         return run(options.folder)
@@ -52,6 +52,11 @@ def _parser() -> argparse.ArgumentParser:
         subparser = subparsers.add_parser(name, help=purpose, description=purpose)
         if name == "init":
             subparser.add_argument("folder", metavar="DIR", type=Path)
+            subparser.add_argument(
+                "--without-answers",
+                action="store_true",
+                help="leave out the answers and the solutions, to set the lessons as homework",
+            )
         else:
             subparser.add_argument("folder", metavar="DIR", type=Path, nargs="?", default=Path())
     return parser

@@ -1,14 +1,20 @@
 """Copy the notebooks, the data and the manual into a reader's folder."""
 
+import json
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 FOLDERS = ("notebooks", "data", "docs")
 _FOR_CONTRIBUTORS = "architecture.md"  # it describes the source tree, which a copy lacks
+_ANSWER = re.compile(
+    r"\s*<details><summary>Answer</summary>.*?</details>|\s*The folded cell under each answer.*?\.",
+    re.S,
+)
 
 
-def init(folder: Path) -> int:
+def init(folder: Path, without_answers: bool = False) -> int:
     """Copy each bundled file that `folder` does not have yet, and name those that differ."""
     bundle = _bundle()
     copied = 0
@@ -16,6 +22,8 @@ def init(folder: Path) -> int:
     different = []
     for relative in _bundled_files(bundle):
         content = (bundle / relative).read_bytes()
+        if without_answers and relative.suffix == ".ipynb":
+            content = _as_homework(content)
         target = folder / relative
         if os.path.lexists(target):
             kept += 1
@@ -30,10 +38,22 @@ def init(folder: Path) -> int:
         summary += f"; kept {kept} already there"
     print(f"{summary}.")
     if different:
-        print("These differ from the originals:", *different, sep="\n  ")
+        caution = ", and may still hold answers" if without_answers else ""
+        print(f"These differ from the originals{caution}:", *different, sep="\n  ")
     print("To get a fresh copy of a file and keep yours, rename yours and run this again:")
-    print(f'  tbutils init "{folder}"')
+    print(f'  tbutils init "{folder}"' + (" --without-answers" if without_answers else ""))
     return 0
+
+
+def _as_homework(content: bytes) -> bytes:
+    """The notebook without its folded answers, and with an empty cell for each solution."""
+    notebook = json.loads(content)
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "markdown":
+            cell["source"] = _ANSWER.sub("", "".join(cell["source"]))
+        elif "solution" in cell["metadata"].get("tags", []):
+            cell.update(source="# Your work", outputs=[], execution_count=None, metadata={})
+    return json.dumps(notebook, indent=1, ensure_ascii=False).encode() + b"\n"
 
 
 def write_atomically(path: Path, content: bytes) -> None:

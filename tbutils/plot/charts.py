@@ -1,6 +1,7 @@
 """Figures of a model: curves, sensitivity, thresholds and bifurcation diagrams."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain, count
 
 import numpy as np
 import pandas as pd
@@ -81,6 +82,7 @@ def curves(
     ax: Axes | None = None,
     faint_label: str = "",
     level: float | None = None,
+    order: Sequence[str] = (),
 ) -> Figure:
     """A line for each column of a table, against its index.
 
@@ -110,6 +112,9 @@ def curves(
         One entry in the legend for all the thin curves.
     level : float, optional
         The height of a horizontal reference line.
+    order : sequence of str, optional
+        Headings in the order in which they get their colours, whether or not the table has them
+        all. With a model's `compartments`, each keeps the colour that it has in the explorers.
 
     Returns
     -------
@@ -128,12 +133,18 @@ def curves(
     ax = panel(ax, title)
     table = pd.DataFrame(table)
     marker = "o" if points else ""
-    for index, (name, column) in enumerate(table.items()):
+    order = list(order)
+    places = [
+        order.index(name) if name in order else len(order) + n for n, name in enumerate(table)
+    ]
+    for index, (name, column) in zip(places, table.items(), strict=True):
         is_symbol = str(name).isidentifier() and len(str(name)) <= _MAX_SYMBOL_LENGTH
         label = symbol(str(name)) if is_symbol else typeset(name)
         ax.plot(column, label=label, marker=marker, markersize=4, **line_style(index))
     if faint is not None:
-        for index, (_, column) in enumerate(faint.items()):
+        for index, (_, column) in zip(
+            chain(places, count(len(places))), faint.items(), strict=False
+        ):
             ax.plot(column, color=line_style(index)["color"], linewidth=0.9, alpha=0.7)
     if faint_label:
         ax.plot([], [], color=GREY, linewidth=0.9, label=literal(faint_label))
@@ -202,6 +213,7 @@ def trajectories(model: Model, times: ArrayLike, *, title: str = "", log: bool =
             title=heading,
             log=log,
             ax=ax,
+            order=[symbol(name) for name in model.compartments],
         )
         legend_below(ax)  # even for one curve, which nothing else would name
     return fig

@@ -10,7 +10,7 @@ from ..analysis.stable_states import stable_states
 from ..errors import ModelError, nearest
 from ..model import Model
 from ..plot.panels import population_label, time_label
-from ..plot.style import symbol
+from ..plot.style import line_style, symbol
 from ..simulation.trajectories import simulate
 from .code_line import name_in_notebook
 from .control import Range, short
@@ -40,6 +40,7 @@ class TrajectoryExplorer(ModelExplorer):
         self._has_strains = bool(doubt_about_strains(model.at(times[-1])))
         self._groups = panels
         self._labels = {name: symbol(name) for name in model.compartments}
+        self._looks = {name: line_style(index) for index, name in enumerate(model.compartments)}
         self._threshold = None
         if threshold is not None:
             self._threshold = ThresholdPanel(model.at(times[-1]), threshold)
@@ -52,7 +53,9 @@ class TrajectoryExplorer(ModelExplorer):
         span = times[0], times[-1]
         panels = []
         for title, group in self._groups.items():
-            curves = [Curve(self._labels[name], times, run[name]) for name in group]
+            curves = [
+                Curve(self._labels[name], times, run[name], self._looks[name]) for name in group
+            ]
             panels.append(Panel(title, time_label(model), population_label(model), span, curves))
 
         frozen = model.at(times[-1])

@@ -304,3 +304,18 @@ def test_the_scoreboard_names_each_notebook_that_it_cannot_count(tmp_path):
     wiped[1].write_text('{"cells": [')
     with pytest.raises(ValueError, match=r"two\.ipynb"):
         tb.scoreboard([whole, wiped[1]])
+
+
+def test_an_index_follows_the_papers_order_loses_no_claim_and_escapes_its_links():
+    claims = tb.Claims(SEIR)
+    for where, what in [("Table 9", "x"), ("Figure 10", "a"), ("Figure 1", "b"), ("Figure 1", "a")]:
+        claims.number(where, what, "1", 2)
+    table = claims.table(index={"Figure 1: a": '<b>"A"', "Figure 1": "", "Figure 10": "3. The end"})
+    assert [(claim.where, claim.what, heading) for claim, heading in table.index] == [
+        ("Figure 1", "a", '<b>"A"'), ("Figure 1", "b", ""), ("Figure 10", "a", "3. The end"), ("Table 9", "x", ""),
+    ]  # fmt: skip
+    data, saved = table._repr_mimebundle_()
+    assert re.findall('href="(.*?)"', data["text/html"]) == ["#%3Cb%3E%22A%22", "#3.-The-end"]
+    assert '<b>"A"' not in data["text/html"]
+    assert "printed 1; ours 2" in data["text/html"]
+    assert saved == claims.table()._repr_mimebundle_()[1]

@@ -295,3 +295,26 @@ def test_saving_takes_the_widget_from_our_explorers_and_from_nothing_else():
     keep_still_pictures({"type": "file", "content": "text"}, path="a.txt")
     assert set(ours["data"]) == {"image/png", "text/plain"}
     assert theirs["data"] == data
+
+
+def test_a_homework_copy_has_the_questions_and_the_results_but_no_answers(tmp_path, capsys):
+    assert main(["init", str(tmp_path), "--without-answers"]) == 0
+    assert "--without-answers" in capsys.readouterr().out
+    for path in tmp_path.glob("notebooks/*.ipynb"):
+        copy, original = (nbformat.read(p, 4) for p in (path, ROOT / "notebooks" / path.name))
+        nbformat.validate(copy)
+        assert not re.search("<details><summary>Answer|# Solution|under each answer", path.read_text(encoding="utf-8"))  # fmt: skip
+        for ours, theirs in zip(copy.cells, original.cells, strict=True):
+            if "solution" in theirs.metadata.get("tags", []):
+                assert (ours.source, ours.outputs) == ("# Your work", [])
+            elif "<summary>Answer" in theirs.source:
+                assert ours.source.count("**") >= theirs.source.count("**Question.**") * 2 + 2
+            elif "under each answer" not in theirs.source:
+                assert ours == theirs
+    assert main(["run", str(tmp_path / "notebooks/3_erinle_seirs.ipynb")]) == 0
+
+
+def test_a_homework_copy_names_the_notebooks_that_kept_their_answers(tmp_path, capsys):
+    main(["init", str(tmp_path)])
+    main(["init", "--without-answers", str(tmp_path)])
+    assert "3_erinle" in capsys.readouterr().out.partition("may still hold answers")[2]

@@ -111,3 +111,19 @@ def test_an_r0_just_under_1_is_not_rounded_to_1(otoo):
     explorer = tb.explore(otoo, {"beta": (0, 1)})
     explorer.boxes["beta"].value = str(0.9997 * tb.threshold(otoo, "beta"))
     assert "R₀ 22.7 → 0.9997;" in explorer.change.value
+
+
+def test_a_compartment_has_one_colour_in_every_figure(otoo):
+    def colours(figure):
+        return {line.get_label(): line.get_color() for ax in figure.axes for line in ax.lines}
+
+    run = tb.simulate(otoo, range(5))
+    usual = colours(tb.plot.curves(run))
+    others = [
+        tb.explore(otoo).figure,
+        tb.explore(otoo, panels={"": ["R", "I"]}).figure,
+        tb.plot.trajectories(otoo, range(5)),
+        tb.plot.curves(run[["R", "E"]], order=otoo.compartments),
+    ]
+    assert len(set(usual.values())) == len(otoo.compartments)
+    assert all(colours(figure).items() <= usual.items() for figure in others)
