@@ -4,6 +4,8 @@ import re
 
 from runner import prose
 
+import tbutils as tb
+
 # What is no result: a link's target, a label, a date, an equation's number, and the usual 95%.
 _NO_RESULT = re.compile(
     r"""\]\([^)]*\) | \[doi:.*?\] | ^\#+\ .* | ^(\*\*)?\d\.\ | \bThe\ paper\ is\ \*.*
@@ -70,3 +72,14 @@ def check_words(notebook, claims):
     text = prose(notebook)
     assert [phrase for phrase in claims if phrase not in text] == []
     assert [phrase for phrase, holds in claims.items() if not holds] == []
+
+
+def check_analysis(model, r0, trace, det_v, lyapunov=None):
+    """An exercise's answer: R0, the quadratic x² + trace·x + det_v·(1 − R0), and W with its W′."""
+    matrices = tb.next_generation_matrices(model)
+    block = matrices.V - matrices.F
+    assert tb.is_zero(tb.r0_formula(model) - model.expr(r0))
+    assert tb.is_zero(block.trace() - model.expr(trace))
+    assert tb.is_zero(block.det() - model.expr(f"({det_v})*(1 - {r0})"))
+    if lyapunov:
+        assert tb.is_zero(tb.time_derivative(model, lyapunov[0]) - model.expr(lyapunov[1]))

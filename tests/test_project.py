@@ -9,6 +9,7 @@ import sys
 import tomllib
 from importlib.metadata import packages_distributions
 from itertools import groupby
+from urllib.parse import unquote
 
 import nbformat
 import pytest
@@ -93,11 +94,22 @@ def test_an_audit_says_of_every_theorem_whether_the_papers_proof_holds(number):
     assert all(re.search(r"The paper's proof (holds|fails|has a gap) \(", row) for row in theorems)
 
 
+@pytest.mark.parametrize("number", FIGURES)
+def test_an_audit_opens_with_an_index_that_links_every_claim_to_a_heading(number):
+    path = NOTEBOOKS[number]
+    index = outputs(path)[-1].data["text/html"].partition("</table>")[0]
+    links = [unquote(link) for link in re.findall(r'href="#(.*?)"', index)]
+    headings = re.findall(r"(?m)^#+ (.*)", "\n".join(c.source for c in cells(path, "markdown")))
+    assert len(links) == tb.scoreboard(path).claims["All"]
+    assert set(links) <= {heading.replace(" ", "-") for heading in headings}
+
+
 def test_the_readme_and_the_first_notebook_carry_the_papers_findings():
     start = "\n".join(cell.source for cell in cells(NOTEBOOKS[0], "markdown"))
     pattern = r"^- \*\*(\w+)\.\*\* (.*)"
     findings = re.findall(pattern, start, re.M)
     assert re.findall(pattern, README, re.M) == findings
+    assert re.search(r"All four formulas for R₀.*", start)[0] in README
     for (name, _), path in zip(findings, PAPERS, strict=True):
         assert name.lower() in path.name
 

@@ -1,10 +1,12 @@
 """Notebook 3: its text, its algebra by hand, and each Try, against what it computes."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from prose import check_numbers, check_words
+from prose import check_analysis, check_numbers, check_words
 from pytest import approx
 from runner import as_saved, curve, shown, tried
+from scipy import stats
 
 import tbutils as tb
 
@@ -17,45 +19,42 @@ def nb():
 def test_the_numbers_in_the_text(nb):
     paper, first = nb.paper, nb.explorers[0]
     one_in = round(1 / nb.falls_ill, -3)
-    peaks = nb.errors.iloc[0] / 100
-    contained = nb.implied(nb.refit.model)
-    doubled = tried(first, delta=3).change.value
-    assert "peak infected 714 → 607" in doubled
+    assert "peak infected 714 → 607" in tried(first, delta=3).change.value
     check_numbers(3, {
-        "opening": [tb.r0(paper), paper.initial["S"], nb.now, round(nb.exposes, -1), one_in, peaks.min(), peaks.max()],
+        "opening": [min(nb.too_high) / 100, max(nb.too_high) / 100, nb.now, *nb.fit.r_effective([2018]).iloc[0]],
         2: [*paper.x0[:3], 0.01, 1 / paper.values["mu"]],
-        5: [one_in, paper.x0.sum(), nb.sustained.evaluate("B/mu")],
+        5: [one_in],
         7: [nb.town.values["xi"] / 4],
         8: [0.01],
-        9: [nb.setting.notified, nb.zone.values["alpha"], 0.5, nb.course.loc["infected"].iloc[1]],
-        10: [nb.stepped.index[1], paper.evaluate("beta*I")],
-        11: [paper.values["delta"], 3, 714, shown(first, "peak infected"), nb.now, nb.quicker.values["alpha"],
-             nb.setting.deaths, contained.risk, contained.early_risk, nb.leaving, nb.early, nb.contained.values["delta"],
-             *nb.refit.r_effective([2013]).loc[2013], contained.infected, 0.01, tb.r0(nb.shared), 10],
+        9: [nb.setting.notified, nb.zone.values["alpha"], stats.chi2.ppf(0.95, 1), nb.cutoff, 0.5, -2, 2,
+            nb.fit.model.evaluate("delta/(alpha + delta + mu)")],
+        10: [nb.stepped.index[1], 20, 19, 1.5, 2.25, 1.2, paper.evaluate("beta*I")],
+        11: [paper.values["delta"], 3, 714, shown(first, "peak infected"), 0.01, *nb.phis[[0, -1]], *nb.inside[[0, -1]]],
     })  # fmt: skip
 
 
 def test_the_claims_in_words(nb):
-    paper = nb.paper
-    misses = [nb.euler(paper, 20 * 2**n, 0.05 / 2**n).E.max() / nb.peaks[0] - 1 for n in range(5)]
+    paper, finals = nb.paper, pd.concat(nb.finals)
+    peak = nb.accurate.E.max()
+    errors = [nb.euler(paper, 20 * 2**n, 0.05 / 2**n).E.max() / peak - 1 for n in range(5)]
+    agree = (np.floor(finals.ours + 0.01) == finals.quoted) | (
+        finals.ours.round(-1) == finals.quoted
+    )
+    r_e = nb.fit.r_effective([2013, 2018])
+    relabelled = [nb.by_delta[2.25][20], *nb.by_xi[1.2][19]]
     check_words(3, {
-        "Larger, but still below 1": tb.r0(paper) < nb.now < 1,
+        "it is still below 1": tb.r0(paper) < nb.now < 1,
         "at most 0.85": tb.r_effective(paper, nb.accurate).max() == approx(nb.now),
-        "The wave is the same": nb.peaks[1] == approx(nb.peaks[0], rel=0.01),
-        "It includes 1": all(nb.compared["95% low"] < 1) and all(nb.compared["95% high"] > 1),
-        "about the right risk of disease": (100 * nb.course.loc["risk"]).round().tolist() == [12, 10],
-        "hardly anyone stays infected": round(nb.course.loc["infected"].iloc[0], 2) == 0.01,
-        "cannot choose between the two fits": np.ptp([one.log_likelihood for one in nb.fits.values()]) < 0.5,
-        "no upper limit": nb.compared["95% high"].iloc[1] == np.inf,
-        "its final values a little low": all(nb.errors.iloc[1] < 0),
-        "the recovered end a little high": all(nb.euler(m).R.iloc[-1] > end for m, end in zip(nb.xis.values(), nb.slower.R, strict=True)),
+        "more exposed people than live in the zone": nb.table.cases.min() / nb.setting.notified / paper.values["alpha"] > nb.people,
+        "Both intervals just include 1": all(r_e.low.between(0.97, 1)) and all(r_e.high > 1),
+        "nine of the twelve values": (agree.sum(), len(agree)) == (9, 12),
+        "We get them with": relabelled == approx(finals.quoted[~agree].tolist(), abs=1),
+        "they agree with the paper's Table 3": nb.indices.ours.tolist() == approx(nb.indices.printed.tolist()),
         "about halves the new cases": round(nb.ill.iloc[-1] / nb.ill.iloc[0], 1) == 0.5,
         "$R_0$ almost halves": round(tb.r0(paper.with_values(delta=3)) / tb.r0(paper), 1) == 0.5,
-        "drops far below 1 within weeks": nb.numbers.iloc[0] > 1 > 2 * nb.numbers.loc[0.1:].max(),
-        "a little more than half": all(np.divide(misses[:-1], misses[1:]) > 2),
-        "It takes four, to a sixteenth": misses[3] > 0.01 > misses[4],
-        "fewer than three people": paper.evaluate("beta/(gamma + mu)") < 3,
-        "never number more than 10": tb.simulate(nb.shared, nb.year).E.max() < 10,
+        "a little more than half": all(np.divide(errors[:-1], errors[1:]) > 2),
+        "It takes four halvings": errors[3] > 0.01 > errors[4],
+        "they do rule out Poisson counts": nb.loss_at(1e-6) > nb.cutoff,
     })  # fmt: skip
 
 
@@ -67,32 +66,38 @@ def test_the_algebra_by_hand_agrees_with_the_library(nb):
     assert tb.is_zero(nb.rate["E"].xreplace(at_rest))
     assert tb.is_zero(tb.endemic_formula(paper).closed_form["I"] - at_rest[nb.I])
     assert nb.states.I.iloc[-1] == approx(nb.spreading.evaluate(nb.endemic[nb.I].subs(nb.R0, 2)))
-    assert tb.is_zero(tb.r0_formula(nb.shared) - r0 * nb.mu / nb.B)
+
+
+def test_scipy_by_hand_agrees_with_the_library(nb):
+    assert nb.solution.y[:, -1] == approx(nb.accurate.iloc[-1].to_numpy(), rel=1e-5)
     fit = nb.fit
-    assert fit.log_likelihood == approx(nb.log_likelihood(fit.model, fit.spread["cases"]))
+    assert fit.log_likelihood == approx(-nb.best.fun, abs=1e-3)
+    assert [*fit.estimates, fit.spread["cases"]] == approx(nb.estimates.tolist(), rel=2e-3)
+    assert [*map(nb.loss, fit.intervals.loc["beta"])] == approx([nb.cutoff] * 2, abs=0.05)
+    assert round(fit.r0, 2) == 1.08
 
 
 def test_the_proofs_by_hand_agree_with_the_library(nb):
     W = nb.paper.expr("alpha*E + (alpha + delta + mu)*I")
     slope = nb.V.det() * (nb.r0 * nb.S * nb.mu / nb.B - 1) * nb.I
     assert tb.is_zero(tb.time_derivative(nb.paper, W) - slope)
-    assert nb.theorem.proved
-    assert tb.is_zero(nb.theorem.function * nb.V.det() - W)
+    assert tb.is_zero(tb.global_stability(nb.paper).disease_free.function * nb.V.det() - W)
     assert nb.remainder == 0
     hurwitz = tb.hurwitz_determinants(nb.cubic)
     assert tb.is_zero(hurwitz[1] - nb.margin.as_expr())
     assert all(map(tb.always_positive, hurwitz))
-    assert nb.local.disease_free.proved
-    assert nb.local.endemic.proved
-    assert tb.global_stability(nb.paper.with_values(xi=0)).endemic.proved
-    assert (nb.attempt.proved, nb.attempt.false) == (False, False)
+
+
+def test_the_answer_for_the_unseen_model(nb):
+    D = "((alpha + mu)*(c + gamma + mu) - alpha*c)"
+    check_analysis(nb.self_cure, r0=f"alpha*beta*B/(mu*{D})", trace="alpha + c + gamma + 2*mu", det_v=D,
+                   lyapunov=("alpha*E + (alpha + mu)*I", f"(alpha*beta*S - {D})*I"))  # fmt: skip
 
 
 def test_each_try_leads_to_its_answer(nb):
     first, second, _ = nb.explorers
     assert curve(tried(first, beta=10), "$I$").is_monotonic_decreasing
     assert curve(tried(first, alpha=0.01), "$I$").max() > nb.paper.initial["I"]
-    assert curve(tried(first, alpha=0.0006), "$I$").is_monotonic_decreasing
     assert shown(tried(second, delta=4), "infected at the end") < 1e-3
     before = shown(tried(second), "R₀ ="), shown(second, "equilibrium with")
     assert shown(tried(second, xi=0.3), "R₀ =") == before[0] > 1

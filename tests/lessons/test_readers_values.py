@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from conftest import PAPERS, paper
-from pytest import approx
 from runner import NOTEBOOKS, as_saved, code, kind, run, tried, with_values
 
 # The values that each lesson's first cell suggests.
@@ -50,8 +49,6 @@ def test_a_preset_is_the_same_whatever_the_reader_has_changed(number, changed):
     for preset in usual.explorers[0].presets.options:
         ours, theirs = (tried(one.explorers[0], preset).model for one in (usual, changed))
         assert (ours.values, ours.initial) == (theirs.values, theirs.initial)
-    fitted = tried(usual.explorers[0], "North Shoa, as fitted").model
-    assert np.r_[fitted.x0, fitted.p] == approx(np.r_[usual.fit.model.x0, usual.fit.model.p], rel=0.01)  # fmt: skip
     changed.explorers[0].reset.click()
 
 

@@ -7,7 +7,7 @@ import pytest
 from conftest import ROOT, paper
 from prose import check_numbers
 from pytest import approx
-from runner import as_saved, code, run, shown, tried
+from runner import NOTEBOOKS, as_saved, code, run, shown, tried
 
 import tbutils as tb
 
@@ -20,18 +20,16 @@ def nb():
 def test_the_numbers_in_the_text():
     evidence = pd.read_csv(ROOT / "data/tuberculosis.csv", index_col="quantity").value
     setting = pd.read_csv(ROOT / "data/north_shoa_setting.csv", index_col="quantity").value
-    zone = paper("otoo").with_values(theta=35_055)
-    zerefe, erinle = paper("zerefe"), paper("erinle")
-    indices = tb.sensitivity_indices(zerefe)
+    indices = tb.sensitivity_indices(paper("zerefe"))
+    fates = tb.scoreboard(NOTEBOOKS[1:5], by="conclusion").fate
     check_numbers(0, {
         "opening": range(2, 9),
         # Those that are typed here are the cited sources'.
         "A primer": [evidence["infected"], 15, 0.62, 0.7, 0.2, 170, 1e5, 101, 1e5 * evidence["prevalence"], 1e5,
-                     0.02, 0.7, 0.79, 0.9, 0.6, 0.19, 0.38, 26, 31, 0.5, as_saved(0).seir.x0.sum(), 0.01, -1,
+                     0.02, 0.7, 0.79, 0.9, 0.6, 0.19, 0.38, 26, 31, 35_182 / 113_613, 0.5, as_saved(0).seir.x0.sum(), 0.01, -1,
                      setting["notified"], 1600, 1600**0.5, 2, -2, 2],
-        "What we find in the papers": [tb.r0(zone), tb.r0(zone) / zone.evaluate("theta/mu"), tb.r0(zerefe),
-                     indices["theta"], 2.16, indices["gamma"], indices["p"], 1.26, -1.25,
-                     tb.r_effective(erinle, erinle.initial), tb.r0(paper("madaki")), 0.865],
+        "What we find in the papers": [tb.r0(paper("otoo")), 23.8, *indices[["theta", "gamma", "p"]], 2.16, 1.26, -1.25,
+                     tb.r0(paper("madaki")), 0.865, len(fates), sum(fates == "stands"), sum(fates == "stands, once corrected")],
         "Glossary": [-2, 2, 1e5, 0.01, 1e5],
     })  # fmt: skip
 

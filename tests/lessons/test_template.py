@@ -19,19 +19,19 @@ def nb():
 
 def test_the_numbers_in_the_text(nb):
     assert LEFT_OUT not in nb.all_printed
-    check_numbers(6, {1: [nb.zone.notified], 6: [0.3, 0.5], 8: [0.01], 9: [2, 12.8, 3600, 15, 2650], 10: [30]})  # fmt: skip
+    check_numbers(6, {1: [nb.zone.notified], 6: [0.3, 0.5], 8: [0.01], 9: [2, 28.5, 1600, 31.5, 1100], 10: [60]})  # fmt: skip
 
 
 def test_each_try_leads_to_its_answer(nb):
     threshold, by_hand, last = nb.explorers
-    start = shown(tried(threshold, b=10.01), "infected at the end")
-    assert shown(tried(threshold, b=1.26), "R₀ =") == approx(0.5, abs=0.01)
+    start = shown(tried(threshold, b=20.01), "infected at the end")
+    assert shown(tried(threshold, b=6.4), "R₀ =") == approx(0.5, abs=0.01)
     assert "endemic" not in threshold.status.value
-    assert 0 < shown(threshold, "infected at the end") < start / 100
-    for b, ill in ((12.8, 3600), (15, 2650)):
+    assert 0 < shown(threshold, "infected at the end") < start / 10
+    for b, ill in ((28.5, 1600), (31.5, 1100)):
         assert shown(tried(by_hand, b=b, I0=ill), "Log-likelihood") > nb.fit.log_likelihood - 2
     fitted = shown(tried(last, "As fitted"), "infected at the end")
-    assert shown(tried(last, "As fitted", b=nb.fit.estimates["b"] / 2), "infected at the end") > 0.7 * fitted  # fmt: skip
+    assert shown(tried(last, "As fitted", b=nb.fit.estimates["b"] / 2), "infected at the end") < fitted / 3  # fmt: skip
 
 
 def test_the_effective_number_exceeds_1_for_a_flat_table_as_it_says(nb):
@@ -55,15 +55,15 @@ def test_it_takes_counts_typed_into_the_cell():
 
 
 def test_it_names_each_setting_that_a_renamed_parameter_leaves_stale():
-    renamed = [("- p)*b*S", "- p)*beta*S"), (": p*b*S", ": p*beta*S"), ('"b": 10', '"beta": 10')]
+    renamed = [("- p)*b*S", "- p)*beta*S"), (": p*b*S", ": p*beta*S"), ('"b": 20', '"beta": 20')]
     result = run(code(6, *renamed))
     check = result.printed_by[3]
     assert all(word in check for word in ("`free`", "`transmission`", "'b'"))
     assert "left out: 'b' is no parameter" in result.all_printed
     assert result.fit is None
-    assert result.box.model.values["beta"] == 10
+    assert result.box.model.values["beta"] == 20
 
 
 def test_its_diagram_shows_the_ill_and_its_thresholds_no_nan(nb):
     assert nb.branches().axes[0].get_ylabel().startswith("$I$")
-    assert nb.thresholds().p.tolist() == ["0.06", "no value"]
+    assert nb.thresholds().w.tolist() == ["0.002", "no value"]

@@ -50,7 +50,7 @@ def test_a_lesson_on_both_sides_of_the_threshold(number, r0):
     name = TRANSMISSION[number]
     result = lesson_with(number, **{name: r0 * tb.threshold(paper(PAPERS[number - 1]), name)})
     assert tb.r0(result.model) == pytest.approx(r0)
-    is_sought = number != 3  # Erinle's lesson sets beta to find one
+    is_sought = number in (1, 4)  # the other lessons choose values that have one
     assert ("no endemic equilibrium" in result.all_printed) == (r0 < 1 and is_sought)
     assert ("no percentage change" in result.all_printed) == (r0 == 0)
 
@@ -88,9 +88,9 @@ def test_the_four_models():
     assert result.explorers[0].sliders["start"].value == 2030
 
 
-@pytest.mark.parametrize("value", [5, 20, 1])
+@pytest.mark.parametrize("value", [10, 40, 2])
 def test_the_template(value):
-    result = run(code(6, ('"b": 10', f'"b": {value}')), draw=True)
+    result = run(code(6, ('"b": 20', f'"b": {value}')), draw=True)
     assert "left out" not in result.all_printed
     assert result.box.model.values["b"] == value
 
