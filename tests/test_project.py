@@ -7,9 +7,9 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from html import unescape
 from importlib.metadata import packages_distributions
 from itertools import groupby
-from urllib.parse import unquote
 
 import nbformat
 import pytest
@@ -98,7 +98,7 @@ def test_an_audit_says_of_every_theorem_whether_the_papers_proof_holds(number):
 def test_an_audit_opens_with_an_index_that_links_every_claim_to_a_heading(number):
     path = NOTEBOOKS[number]
     index = outputs(path)[-1].data["text/html"].partition("</table>")[0]
-    links = [unquote(link) for link in re.findall(r'href="#(.*?)"', index)]
+    links = [unescape(link) for link in re.findall(r'href="#(.*?)"', index)]
     headings = re.findall(r"(?m)^#+ (.*)", "\n".join(c.source for c in cells(path, "markdown")))
     assert len(links) == tb.scoreboard(path).claims["All"]
     assert set(links) <= {heading.replace(" ", "-") for heading in headings}

@@ -3,8 +3,8 @@
 import json
 import re
 import shutil
+from html import unescape
 from pathlib import Path
-from urllib.parse import unquote
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -34,7 +34,7 @@ def as_slug(anchor: re.Match[str]) -> str:
 
 def as_id(anchor: re.Match[str]) -> str:
     """A link in an output is not resolved by the book, so it needs the section's own id."""
-    return nodes.make_id(unquote(anchor[0]))
+    return nodes.make_id(unescape(anchor[0]))
 
 
 def for_reading(text: str, name: str) -> str:

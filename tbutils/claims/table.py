@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import Any
-from urllib.parse import quote
 
 import pandas as pd
 
@@ -112,10 +112,12 @@ class ClaimTable:
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
         if self.paper is None:
             return {"text/html": _claims_table(self.claims), "text/plain": repr(self)}, {}
-        sections = [*self._conclusions_html(), *self._findings_html(), *self._rest_html()]
-        if self.index:
-            rows = (_index_row(claim, heading) for claim, heading in self.index)
-            sections[:0] = [_heading("Index, in the paper's order"), _table(_INDEX_COLUMNS, rows)]
+        sections = [
+            *self._index_html(),
+            *self._conclusions_html(),
+            *self._findings_html(),
+            *self._rest_html(),
+        ]
         data = {"text/html": "\n".join(sections), "text/plain": repr(self)}
         return data, {"claims": self._summary()}
 
@@ -135,6 +137,13 @@ class ClaimTable:
         """Those that stand come first."""
         conclusions = (claim for claim in self.claims if claim.conclusion)
         return sorted(conclusions, key=lambda claim: list(FATES).index(claim.verdict))
+
+    def _index_html(self) -> Iterator[str]:
+        kinds = {id(claim): cause.kind for cause in self.causes for claim in cause.claims}
+        rows = [_index_row(claim, heading, kinds.get(id(claim))) for claim, heading in self.index]
+        if rows:
+            yield _heading("Index, in the paper's order")
+            yield _table(_INDEX_COLUMNS, rows)
 
     def _conclusions_html(self) -> Iterator[str]:
         conclusions = self._conclusions()
@@ -224,16 +233,16 @@ def _plain_line(claim: Claim) -> str:
     return " | ".join(map(str, fields)).replace("\n", "; ")
 
 
-def _index_row(claim: Claim, heading: str) -> list[str]:
+def _index_row(claim: Claim, heading: str, kind: str | None) -> list[str]:
     """A finding names the group below that has its details. Numbers are compared in place."""
     what = claim.what
     if claim.printed and not claim.texts:
         what += f" (printed {claim.printed}; ours {claim.ours})"
-    anchor = quote(heading.replace(" ", "-"))  # as JupyterLab names a heading
+    anchor = escape(heading.replace(" ", "-"))  # as JupyterLab names a heading
     return [
         _cell(text_html(claim.where)),
         _cell(text_html(what)),
-        _verdict_cell(claim, _short_verdict(claim), f"(see {claim.kind})" if claim.kind else ""),
+        _verdict_cell(claim, f"{_short_verdict(claim)}.", f"See “{kind}” below." if kind else ""),
         _cell(f'<a href="#{anchor}">{text_html(heading)}</a>' if heading else ""),
     ]
 

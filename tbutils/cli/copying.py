@@ -50,7 +50,8 @@ def _as_homework(content: bytes) -> bytes:
     notebook = json.loads(content)
     for cell in notebook["cells"]:
         if cell["cell_type"] == "markdown":
-            cell["source"] = _ANSWER.sub("", "".join(cell["source"]))
+            text = _ANSWER.sub("", "".join(cell["source"]))
+            cell["source"] = text.replace("`tbutils init .`", "`tbutils init . --without-answers`")
         elif "solution" in cell["metadata"].get("tags", []):
             cell.update(source="# Your work", outputs=[], execution_count=None, metadata={})
     return json.dumps(notebook, indent=1, ensure_ascii=False).encode() + b"\n"

@@ -315,7 +315,10 @@ def test_an_index_follows_the_papers_order_loses_no_claim_and_escapes_its_links(
         ("Figure 1", "a", '<b>"A"'), ("Figure 1", "b", ""), ("Figure 10", "a", "3. The end"), ("Table 9", "x", ""),
     ]  # fmt: skip
     data, saved = table._repr_mimebundle_()
-    assert re.findall('href="(.*?)"', data["text/html"]) == ["#%3Cb%3E%22A%22", "#3.-The-end"]
+    assert re.findall('href="(.*?)"', data["text/html"]) == [
+        "#&lt;b&gt;&quot;A&quot;",
+        "#3.-The-end",
+    ]
     assert '<b>"A"' not in data["text/html"]
     assert "printed 1; ours 2" in data["text/html"]
     assert saved == claims.table()._repr_mimebundle_()[1]

@@ -309,6 +309,8 @@ def test_a_homework_copy_has_the_questions_and_the_results_but_no_answers(tmp_pa
                 assert (ours.source, ours.outputs) == ("# Your work", [])
             elif "<summary>Answer" in theirs.source:
                 assert ours.source.count("**") >= theirs.source.count("**Question.**") * 2 + 2
+            elif "`tbutils init .`" in theirs.source:
+                assert "`tbutils init . --without-answers`" in ours.source
             elif "under each answer" not in theirs.source:
                 assert ours == theirs
     assert main(["run", str(tmp_path / "notebooks/3_erinle_seirs.ipynb")]) == 0

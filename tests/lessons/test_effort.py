@@ -41,7 +41,7 @@ def test_the_claims_in_words(nb):
         "at about twice that price each": round(frontier["find + protect"] / frontier["protect"]) == 2,
         "that is after `protect`": frontier["protect"] < nb.prices["A"] < frontier["find + protect"],
         "and averts more cases": options.averted["find"] > 5 * options.averted["protect"],
-        "about as dear as protecting": 0.75 < nb.per_death["find"] / nb.per_death["protect"] < 1.25,
+        "about as expensive as protecting": 0.75 < nb.per_death["find"] / nb.per_death["protect"] < 1.25,
         "about as good a buy": 0.8 < options.cost["find"] / 2 / options.averted["find"] / frontier["protect"] < 1.25,
         "one new infection in twenty": round(most["protect"] / (most["protect"] + nb.model.values["kappa"]), 2) == 0.05,
         "is smaller than its standard error": abs(net["find"].mean()) < net["find"].sem(),
@@ -49,7 +49,7 @@ def test_the_claims_in_words(nb):
         "clearing hardly ever does": pays["clear"] < 0.1,
         "lose money in most draws": 0.1 < pays["find"] < 0.5,
         "mostly the trend in transmission": nb.draws.corrwith(net["find"], method="spearman").abs().idxmax() == "trend",
-        "The risks are lopsided": 0 > net["find"].min() > -1.05 * options.cost["find"] > -net["find"].max() / 3,
+        "The risks are unequal": 0 > net["find"].min() > -1.05 * options.cost["find"] > -net["find"].max() / 3,
         "All three measures now run through all ten": all(nb.least > 0.5),
         "Less than a fifth": 0 < nb.steady / nb.net_benefit(nb.controls["find"]) < 0.2,
     })  # fmt: skip

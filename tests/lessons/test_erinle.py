@@ -47,6 +47,7 @@ def test_the_claims_in_words(nb):
         "at most 0.85": tb.r_effective(paper, nb.accurate).max() == approx(nb.now),
         "more exposed people than live in the zone": nb.table.cases.min() / nb.setting.notified / paper.values["alpha"] > nb.people,
         "Both intervals just include 1": all(r_e.low.between(0.97, 1)) and all(r_e.high > 1),
+        "a latency of seven months": round(nb.fit.model.evaluate("12/(alpha + delta + mu)")) == 7,
         "nine of the twelve values": (agree.sum(), len(agree)) == (9, 12),
         "We get them with": relabelled == approx(finals.quoted[~agree].tolist(), abs=1),
         "they agree with the paper's Table 3": nb.indices.ours.tolist() == approx(nb.indices.printed.tolist()),

@@ -16,7 +16,7 @@ def test_the_numbers_in_the_text(nb):
     infected = nb.burden["with targets"].value["infected"]
     tiny, huge = nb.tuning.values()
     check_numbers(7, {
-        "opening": [*nb.r_now, nb.r_steady, round(infected, 1)],
+        "opening": [*nb.change, round(infected, 1)],
         3: [0.1, len(nb.betas), len(nb.betas), 10, nb.kept.index[0]],
         4: [len(nb.alone.draws), 1.1, 400],
         6: [nb.evidence.value["infected"], nb.posterior.estimates["beta"], 0.02, 0.106],
@@ -30,11 +30,11 @@ def test_the_numbers_in_the_text(nb):
 
 def test_the_claims_in_words(nb):
     without, within, surveys = nb.burden.values()
-    rising, rates, evidence, courses = nb.rising, nb.rates, nb.evidence, nb.courses
+    rising, evidence, courses = nb.rising, nb.evidence, nb.courses
     assert nb.alone.converged
     assert nb.posterior.converged
     check_words(7, {
-        "No single rate has been pinned down": nb.alone.diagnostics.narrowed[list(nb.priors)].between(-0.1, 0.45).all(),
+        "No single rate has been determined": nb.alone.diagnostics.narrowed[list(nb.priors)].between(-0.1, 0.45).all(),
         "a *combination* of them": np.ptp(nb.spread.loc["prior"]) > 5 * np.ptp(nb.spread.loc["posterior"]),
         "about half of the zone is infected": 0.45 < without.value["infected"] < 0.6,
         "over twice the top of its range": without.value["infection_risk"] > 2 * surveys.high["infection_risk"],
@@ -42,7 +42,8 @@ def test_the_claims_in_words(nb):
         "stays just above its range": 1 < within.value["infection_risk"] / surveys.high["infection_risk"] < 1.25,
         "All four are now in range": courses["with targets"].between(evidence.low[courses.index], evidence.high[courses.index]).all(),
         "moves to the top of its prior": nb.posterior.estimates["epsilon"] == approx(nb.ranges.high["epsilon"], rel=0.15),
-        "The intervals overlap widely": rates[nb.end].quantile(0.025) < rates[nb.start].median() < rates[nb.end].quantile(0.975),
+        "The ratio's interval includes 1": nb.change.iloc[0] < 1 < nb.change.iloc[1],
+        "at the bottom of the range": within.value["prevalence"] == approx(surveys.low["prevalence"], rel=0.1),
         "about an even chance": max(0.4, rising.prior["trend"] + 0.15) < rising.posterior["trend"] < 0.65,
         "our priors already said so": rising.posterior["gain"] == approx(rising.prior["gain"], abs=0.1),
         "lies between them": evidence.value["duration"] < courses["with targets"]["duration"] < nb.lasts,

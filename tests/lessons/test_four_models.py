@@ -13,13 +13,15 @@ def nb():
 
 
 def test_the_numbers_in_the_text(nb):
+    faster = [(1 - after / before).median() for key, (before, after, _) in nb.totals.items() if key[0] == "faster treatment"]  # fmt: skip
     check_numbers(5, {
         "opening": [np.expm1(nb.line[1]), np.expm1(nb.line[1] - nb.setting.growth)],
         3: [nb.setting.notified],
         4: [2],
         5: [312, nb.models["Erinle"].model.evaluate("delta/(alpha + delta + mu)")],
+        6: [nb.printed.cases.iloc[4]],
         7: [1 - nb.measures["less transmission"]["Otoo"]["beta"], len(nb.projected["Zerefe, evidence-based"].draws),
-            *(1 - nb.end_tb.iloc[1:] / nb.end_tb.iloc[0]), nb.setting.notified],
+            *(1 - nb.end_tb.iloc[1:] / nb.end_tb.iloc[0]), nb.setting.notified, min(faster), max(faster)],
     })  # fmt: skip
 
 
@@ -42,8 +44,7 @@ def test_the_claims_in_words(nb):
         "every median keeps rising": all(one["no change"].median(axis=1).loc[2019:].is_monotonic_increasing for one in nb.futures.values()),
         "Every measure averts cases": all(shares > 0),
         "does least within ten years": shares.idxmin()[0] == "vaccination",
-        "over three times as large a share": faster.idxmax() == "Erinle" and faster.max() > 3 * faster.min(),
-        "the End TB line is within reach": nb.reached == {"Erinle"},
+        "That model reaches the End TB line": nb.reached == {"Erinle"},
         "that model is much like Otoo's": abs(faster["Erinle, δ = 0"] - faster["Otoo"]) < 0.1,
         "The four fits are equally good": np.ptp(nb.by_epsilon["log-likelihood"]) < 0.1,
         "from about two fifths to almost nothing": round(averted.iloc[0], -1) == 40 and averted.iloc[-1] < 5,

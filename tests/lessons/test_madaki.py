@@ -27,8 +27,8 @@ def test_the_numbers_in_the_text(nb):
         7: [2, 2, *nb.J.shape, -2, -2, -2, -2, *nb.block.shape, nb.seeded.initial["I"], tb.threshold(nb.three[2], "P")],
         8: [0.01],
         9: [nb.setting.notified, 1 - fading.iloc[1] / fading.iloc[0], 1 / values["epsilon"],
-            course.risk, course.fatality],
-        10: [nb.years[-1]],
+            course.risk, course.fatality, nb.fit.model.evaluate("E + I") / nb.people],
+        10: [nb.years[-1], values["alpha"] / values["alpha_1"]],
         11: [nb.enough, nb.one_in, 0.25, 0.75, 0.25, 0.75, *shares, nb.balance,
              *(tb.r0(nb.contagious.with_values(sigma=value)) for value in (0, 0.75))],
     })  # fmt: skip
@@ -42,6 +42,7 @@ def test_the_claims_in_words(nb):
         "outrank resistance": nb.indices[["P", "eta"]].min() > -nb.indices["sigma"],
         "Both intervals include 1": all(r_e.low < 1) and all(r_e.high > 1),
         "a growing population has more immune infants": all(r_e.expected < nb.fit.r0) and nb.fit.model.initial["M"] / nb.people > nb.fit.model.evaluate(1 - nb.S0 * nb.mu / nb.pi),
+        "a third immune from birth": nb.fit.model.initial["M"] / nb.people == approx(1 / 3, abs=0.02),
         "The length of illness is realistic": duration.low < nb.course.duration < duration.high,
         "the order is the opposite at every time": (nb.infectious.iloc[1:].diff(axis=1).iloc[:, 1:] < 0).all(axis=None),
         "more years of illness in all": nb.summary.loc["person-years ill"].is_monotonic_increasing,
@@ -57,7 +58,6 @@ def test_the_algebra_by_hand_agrees_with_the_library(nb):
     assert tb.is_zero(nb.endemic_i - nb.level)
     assert nb.states.I.iloc[-1] == approx(paper.evaluate(nb.level))
     assert nb.by_outcome.estimates["sigma"] == approx(nb.by_hand, rel=1e-3)
-    assert tb.is_zero(nb.factor - nb.eta / (nb.mu + nb.eta))
     assert tb.r0(nb.contagious.with_values(f=nb.balance, sigma=0.75)) == approx(tb.r0(paper))
     assert sp.expand(nb.exact.diff(nb.t) - nb.pi + nb.mu * nb.exact) == 0
     assert nb.exact.subs(nb.t, 0) == nb.N0

@@ -21,20 +21,22 @@ ESTABLISHED = "An established disease"
 def test_the_numbers_in_the_text(nb):
     paper, indices, second = nb.paper, nb.indices, nb.explorers[1]
     values = paper.values
+    least_v = paper.evaluate("psi*zeta/(zeta + theta + sigma*c*omega*0.046)")
     slipped = paper.evaluate(nb.waning / nb.theta)
     lowered = [shown(tried(second, ESTABLISHED, c=c), "R₀ =") for c in (5, 4.8, 4.5)]
     check_numbers(2, {
-        "opening": [tb.r0(paper), indices["theta"], slipped],
+        "opening": [tb.r0(paper), indices["theta"], slipped, nb.with_and_without[0]],
+        1: [1 / values["alpha"]],
         2: [paper.initial["i"], paper.evaluate("h_r + l_r")],
         4: [1 / values["theta"], 1 / values["zeta"]],
         7: [1 / nb.lasting.values["theta"], 0.02, 5, 4.8, 4.5, tb.r0(nb.between), nb.outbreak.initial["i"], 0.02,
             *lowered, tb.bifurcation(nb.lasting, "c").fold_r0, nb.bistable.values["c"] / values["c"]],
         8: [0.01, slipped, nb.slow_recovery.values["rho"]],
-        9: [nb.setting.notified, 0.5],
+        9: [nb.setting.notified, 0.5, nb.course.loc["infection_risk"].iloc[1]],
         10: [tb.r0(paper)],
         11: [nb.doubled.values["c"], tb.r0(nb.doubled), tb.threshold(nb.doubled, "p"), values["rho"],
              tb.threshold(nb.doubled, "rho"), 0.01],
-        12: [np.ceil(1000 * nb.most_i) / 1000, np.floor(1000 * nb.least_v) / 1000, np.floor(-10 * nb.w_bound) / 10],
+        12: [np.ceil(1000 * nb.most_i) / 1000, np.floor(1000 * least_v) / 1000, np.floor(-10 * nb.w_bound) / 10],
     })  # fmt: skip
 
 
@@ -57,7 +59,6 @@ def test_the_claims_in_words(nb):
         "Every interval includes 1": all(nb.compared.low < 1) and all(nb.compared.high > 1),
         "too many fall ill, and too few of them early": course.iloc[0, 0] > evidence.high.risk and course.iloc[1, 0] < evidence.low.early_risk,
         "matches the first four rows": within.tolist() == [True] * 5 + [False],
-        "about three times": round(course.loc["infection_risk"].iloc[1] / nb.known.infection_risk) == 3,
         "cannot choose between the fits": np.ptp([one.log_likelihood for one in nb.fits.values()]) < 0.1,
         "Not vaccination, even of every baby": tb.threshold(nb.doubled, "psi") is None,
     })  # fmt: skip

@@ -277,3 +277,17 @@ def test_dragging_builds_no_backlog(server, page):
     drag(page, run_code(page, server, code).locator(".noUi-handle"), 1.1)
     answer = page.locator(".tbutils-status").filter(has_text="100 after").inner_text()
     assert int(answer.split()[-1]) < 30
+
+
+@pytest.mark.parametrize("section", ["5. The basic reproduction number", "10. The paper's figures"])
+def test_a_link_in_an_audits_index_leads_to_its_section(server, page, section):
+    from playwright.sync_api import expect
+
+    open_notebook(page, server, "4_madaki_immunity.ipynb")
+    page.set_default_timeout(30_000)
+    heading = page.get_by_role("heading", name=section)
+    link = page.locator(".jp-OutputArea-output").get_by_role("link", name=section).first
+    link.scroll_into_view_if_needed()
+    expect(heading).not_to_be_in_viewport()
+    link.click()
+    expect(heading).to_be_in_viewport(timeout=10_000)
