@@ -47,11 +47,11 @@ def test_the_claims_in_words(nb):
         "is smaller than its standard error": abs(net["find"].mean()) < net["find"].sem(),
         "protecting usually pays": pays["protect"] > 0.7,
         "clearing hardly ever does": pays["clear"] < 0.1,
-        "lose money in most draws": 0.1 < pays["find"] < 0.5,
+        "negative in most draws": 0.1 < pays["find"] < 0.5,
         "mostly the trend in transmission": nb.draws.corrwith(net["find"], method="spearman").abs().idxmax() == "trend",
         "The risks are unequal": 0 > net["find"].min() > -1.05 * options.cost["find"] > -net["find"].max() / 3,
         "All three measures now run through all ten": all(nb.least > 0.5),
-        "Less than a fifth": 0 < nb.steady / nb.net_benefit(nb.controls["find"]) < 0.2,
+        "less than a tenth": 0 < nb.steady / nb.net_benefit(nb.controls["find"]) < 0.1,
     })  # fmt: skip
 
 

@@ -26,7 +26,7 @@ def test_the_numbers_in_the_text(nb):
         5: [one_in],
         7: [nb.town.values["xi"] / 4],
         8: [0.01],
-        9: [nb.setting.notified, nb.zone.values["alpha"], stats.chi2.ppf(0.95, 1), nb.cutoff, 0.5, -2, 2,
+        9: [nb.setting.notified, nb.zone.values["alpha"], stats.chi2.ppf(0.95, 1), 0.975, nb.cutoff, 0.5, -2, 2,
             nb.fit.model.evaluate("delta/(alpha + delta + mu)")],
         10: [nb.stepped.index[1], 20, 19, 1.5, 2.25, 1.2, paper.evaluate("beta*I")],
         11: [paper.values["delta"], 3, 714, shown(first, "peak infected"), 0.01, *nb.phis[[0, -1]], *nb.inside[[0, -1]]],

@@ -40,7 +40,7 @@ def test_the_claims_in_words(nb):
         "over twice the top of its range": without.value["infection_risk"] > 2 * surveys.high["infection_risk"],
         "The targets bring both down": within.value.between(surveys.low, surveys.high).drop("infection_risk").all(),
         "stays just above its range": 1 < within.value["infection_risk"] / surveys.high["infection_risk"] < 1.25,
-        "All four are now in range": courses["with targets"].between(evidence.low[courses.index], evidence.high[courses.index]).all(),
+        "natural history are now in range": courses["with targets"].between(evidence.low[courses.index], evidence.high[courses.index]).all(),
         "moves to the top of its prior": nb.posterior.estimates["epsilon"] == approx(nb.ranges.high["epsilon"], rel=0.15),
         "The ratio's interval includes 1": nb.change.iloc[0] < 1 < nb.change.iloc[1],
         "at the bottom of the range": within.value["prevalence"] == approx(surveys.low["prevalence"], rel=0.1),

@@ -49,7 +49,7 @@ def test_the_claims_in_words(nb, ridge):
     table, r_e = nb.table, nb.fit.r_effective([2013, 2018])
     inverse = nb.claims.table().to_frame().set_index("where").printed["(22)"]
     check_words(1, {
-        "fails it in the last row": min(map(nb.paper.evaluate, inverse)) < 0,
+        "has a negative entry": min(map(nb.paper.evaluate, inverse)) < 0,
         "its total is above": nb.states.total["printed"] > nb.room,
         "$L$ rises there": nb.rise > 0 and nb.point.sum() < nb.room,
         "matters as much as $\\theta$ and $\\beta$": nb.effects["I(6)"].idxmax() == "epsilon",

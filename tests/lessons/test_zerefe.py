@@ -25,7 +25,7 @@ def test_the_numbers_in_the_text(nb):
     slipped = paper.evaluate(nb.waning / nb.theta)
     lowered = [shown(tried(second, ESTABLISHED, c=c), "R₀ =") for c in (5, 4.8, 4.5)]
     check_numbers(2, {
-        "opening": [tb.r0(paper), indices["theta"], slipped, nb.with_and_without[0]],
+        "opening": [tb.r0(paper), indices["theta"], slipped, *nb.with_and_without],
         1: [1 / values["alpha"]],
         2: [paper.initial["i"], paper.evaluate("h_r + l_r")],
         4: [1 / values["theta"], 1 / values["zeta"]],
@@ -56,7 +56,7 @@ def test_the_claims_in_words(nb):
         "changes nine values": sum(nb.bistable.p != paper.p) == 9,
         "does most if it shortens the infectious period": rank["rho"] < rank["p"] < rank["psi"],
         "the vaccine alone takes $R_0$ below 1": nb.eliminated and tb.r0(nb.untreated) < 1 < tb.r0(nb.slow_recovery),
-        "Every interval includes 1": all(nb.compared.low < 1) and all(nb.compared.high > 1),
+        "for $R_e$ includes 1": all(nb.compared.low < 1) and all(nb.compared.high > 1),
         "too many fall ill, and too few of them early": course.iloc[0, 0] > evidence.high.risk and course.iloc[1, 0] < evidence.low.early_risk,
         "matches the first four rows": within.tolist() == [True] * 5 + [False],
         "cannot choose between the fits": np.ptp([one.log_likelihood for one in nb.fits.values()]) < 0.1,
