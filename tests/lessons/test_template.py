@@ -19,7 +19,7 @@ def nb():
 
 def test_the_numbers_in_the_text(nb):
     assert LEFT_OUT not in nb.all_printed
-    check_numbers(6, {1: [nb.zone.notified], 6: [0.3, 0.5], 8: [0.01], 9: [2, 28.5, 1600, 31.5, 1100], 10: [60]})  # fmt: skip
+    check_numbers(6, {1: [nb.zone.notified], 6: [0.3, 0.5], 8: [0.01], 9: [2, 28.5, 1600, 31.5, 1100], 10: [60, 101]})  # fmt: skip
 
 
 def test_each_try_leads_to_its_answer(nb):
