@@ -233,7 +233,7 @@ def test_a_link_to_the_manual_opens_it_at_its_heading(server, page):
 
     open_notebook(page, server, "7_priors_and_forecasts.ipynb")
     page.set_default_timeout(30_000)
-    page.get_by_role("link", name="forecast countries best").click()
+    page.get_by_role("link", name="improved our forecasts").click()
     heading = page.get_by_role("heading", name="Forecasts of real countries")
     expect(heading).to_be_in_viewport(timeout=30_000)
 

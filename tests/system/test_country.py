@@ -24,7 +24,8 @@ def test_the_notebook_follows_a_country(tmp_path):
     assert main(["run", str(path)]) == 0
     outputs = [o for cell in nbformat.read(path, 4).cells for o in cell.get("outputs", [])]
     printed = "".join(o.get("text") or o.data["text/plain"] for o in outputs)
-    assert "The chains have converged" in printed
+    assert "R-hat is 1.0" in printed  # of the sampler by hand
+    assert not [o for o in outputs if o.get("name") == "stderr"]  # the library would warn
     assert "From 2021 to 2036" in printed
     assert "table alone" in printed
     assert "with targets" not in printed  # they are North Shoa's
