@@ -14,7 +14,7 @@ import lazy_loader
 from .loading import loading as _loading
 from .old_paths import Redirect
 
-__version__ = "0.2.0"  # pyproject.toml reads it from this line
+__version__ = "0.3.0"  # pyproject.toml reads it from this line
 
 sys.meta_path.append(Redirect())
 _load_public_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

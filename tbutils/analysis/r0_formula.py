@@ -267,6 +267,11 @@ def _cached_formula(model: Model, strain: str) -> sp.Expr:
     return _derive(model, _Parts(), strain)
 
 
+# Released programs may call these on `r0_formula`, which was once the cached function itself.
+for _method in ("cache_clear", "cache_info", "cache_parameters"):
+    setattr(r0_formula, _method, getattr(_cached_formula, _method))
+
+
 def _derive(model: Model, parts: _Parts, strain: str = LARGEST) -> sp.Expr:
     """The formula for R0, checked against the number at each example of the model's values."""
     trials = with_trial_values(model)

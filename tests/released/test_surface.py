@@ -62,7 +62,7 @@ def test_a_released_name(line):
         assert accepts_all(parsed(str(new)), parsed(old)), new
 
 
-@pytest.mark.parametrize("release", ["c009028", "2d79eb1"])
+@pytest.mark.parametrize("release", PINS)
 def test_a_released_command(release):
     released = {line for line in PINS[release] if line.startswith("$")}
     assert "$ tbutils run DIR" in released
@@ -77,6 +77,14 @@ def test_a_released_command(release):
 )  # fmt: skip
 def test_an_error_or_warning_is_caught_by_its_released_bases(kind, bases):
     assert all(issubclass(kind, base) for base in bases)
+
+
+def test_r0_formula_has_the_methods_of_a_cached_function():
+    model = tb.Model.from_flows("S -> I : b*S*I \n I -> S : g*I", infected=["I"])
+    tb.r0_formula.cache_clear()
+    assert tb.r0_formula(model) is tb.r0_formula(model)
+    assert tb.r0_formula.cache_info()[:2] == (1, 1)
+    assert tb.r0_formula.cache_parameters()["maxsize"] > 1
 
 
 def test_fields_and_what_a_constructor_sets_count_as_attributes():

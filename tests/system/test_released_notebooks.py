@@ -13,11 +13,20 @@ import tbutils as tb
 from tbutils.cli import main
 
 # The last row of each release's scoreboard, by claim and by cause. The first saved no causes.
-CLAIMS = {"c009028": [127, 59, 42, 15, 243], "2d79eb1": [127, 78, 38, 23, 266]}
-CAUSES = {"c009028": [None] * 6, "2d79eb1": [20, 3, 5, 18, 7, 58]}
+CLAIMS = {
+    "c009028": [127, 59, 42, 15, 243],
+    "2d79eb1": [127, 78, 38, 23, 266],
+    "6733454": [123, 79, 36, 23, 4, 1, 266],
+}
+CAUSES = {
+    "c009028": [None] * 6,
+    "2d79eb1": [20, 3, 5, 18, 7, 58],
+    "6733454": [18, 4, 2, 4, 19, 8, 29, 29],
+}
 # R0 of each model file in 2020, as the release computed it.
 PAPERS_R0 = {"erinle": 0.00157726, "madaki": 1.01345, "otoo": 22.7282, "zerefe": 0.699967}
-R0 = {"c009028": PAPERS_R0, "2d79eb1": PAPERS_R0 | {"standard": 1.56253}}
+WITH_STANDARD = PAPERS_R0 | {"standard": 1.56253}
+R0 = {"c009028": PAPERS_R0, "2d79eb1": WITH_STANDARD, "6733454": WITH_STANDARD}
 
 
 @pytest.fixture(params=CLAIMS)
@@ -57,7 +66,7 @@ def test_the_saved_ledgers_open(release, copy):
     causes = tb.scoreboard(papers(copy), by="cause").loc["All"]
     assert causes.to_numpy(object, na_value=None).tolist() == CAUSES[release]
     conclusions = tb.scoreboard(papers(copy), by="conclusion")
-    assert conclusions.fate.count() == causes.iloc[:3].sum()
+    assert conclusions.fate.count() == causes.loc[:"that do not"].sum()
 
 
 def test_the_notebooks_run(release, copy, monkeypatch):
