@@ -18,7 +18,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 
-from tbutils.analysis.time_limit import SECONDS
+from tbutils.analysis._symbolic.time_limit import SECONDS
 from tbutils.cli.running import run_notebook
 
 ROOT = Path(__file__).parent.parent
@@ -28,7 +28,7 @@ IMPORTS = "import numpy, pandas, sympy, scipy.integrate, matplotlib.pyplot, ipyw
 
 STOPWATCH = """
 import contextlib, time
-from tbutils.analysis import time_limit as module
+from tbutils.analysis._symbolic import time_limit as module
 
 @contextlib.contextmanager
 def timed_limit(what, share=1, limit=module.time_limit, clock=time.thread_time):

@@ -16,7 +16,7 @@ from .old_paths import Redirect
 
 __version__ = "0.3.0"  # pyproject.toml reads it from this line
 
-sys.meta_path.append(Redirect())
+sys.meta_path.insert(0, Redirect())
 _load_public_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 

@@ -5,9 +5,7 @@ from .analysis.bifurcation import Bifurcation, bifurcation
 from .analysis.disease_free import disease_free_state
 from .analysis.disease_free_formula import disease_free_formula
 from .analysis.equilibria import equilibria
-from .analysis.force_of_infection.formula import EndemicFormula, endemic_formula
 from .analysis.global_sensitivity import latin_hypercube, prcc, sobol
-from .analysis.lyapunov.theorems import GlobalStability, global_stability
 from .analysis.natural_history import natural_history
 from .analysis.proofs import (
     always_positive,
@@ -25,8 +23,6 @@ from .analysis.r0 import r0, r0_by_strain, r0_many
 from .analysis.r0_formula import next_generation_matrices, r0_formula, r0_parts
 from .analysis.r_effective import r_effective
 from .analysis.sensitivity import r0_map, sensitivity_formulas, sensitivity_indices, threshold
-from .analysis.theorems.local import LocalStability, local_stability
-from .analysis.theorems.theorem import Theorem
 from .cases import read_cases
 from .claims import Claims
 from .claims.scoreboard import scoreboard
@@ -52,6 +48,10 @@ from .formats.sbml_writing import write_sbml
 from .model import Model
 from .model.latex import Formulas, to_latex
 from .simulation import simulate, simulate_many
+from .theorems.force_of_infection.formula import EndemicFormula, endemic_formula
+from .theorems.linearisation.theorems import LocalStability, local_stability
+from .theorems.lyapunov.theorems import GlobalStability, global_stability
+from .theorems.theorem import Theorem
 from .widgets import Explorer, View, explore
 
 __version__: str

@@ -1,7 +1,8 @@
 """Keep the import paths of earlier releases working, each as an alias of today's module.
 
-`Redirect` is an import hook. Python asks it only after it has found no file of that name, so an
-alias costs nothing until it is imported. When a released module moves, add a line to `MOVED`.
+`Redirect` is an import hook, so an alias costs nothing until it is imported. It must come first in
+`sys.meta_path`. Otherwise Python finds the files of a moved package's modules, and loads a second
+copy of each under its old name. When a released module moves, add a line to `MOVED`.
 """
 
 import sys
@@ -9,8 +10,12 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# The old path and the present one, both within tbutils.
+# The old path and the present one, both within tbutils. A package takes its modules with it.
 MOVED = {
+    "analysis.force_of_infection": "theorems.force_of_infection",
+    "analysis.lyapunov": "theorems.lyapunov",
+    "analysis.theorems": "theorems",
+    "analysis.theorems.local": "theorems.linearisation.theorems",
     "branches": "analysis.bifurcation",
     "claim_table": "claims.scoreboard",
     "diagram": "plot.flow_diagram",
@@ -37,8 +42,7 @@ class Redirect:
     """
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        package, _dot, old_path = name.partition(".")
-        if package == "tbutils" and old_path in MOVED:
+        if _present_name(name):
             return ModuleSpec(name, self)  # type: ignore[arg-type]
         return None
 
@@ -47,5 +51,15 @@ class Redirect:
 
     def exec_module(self, module: ModuleType) -> None:
         """Replace the placeholder, since an import returns what it then finds in `sys.modules`."""
-        old_path = module.__name__.removeprefix("tbutils.")
-        sys.modules[module.__name__] = import_module(f"tbutils.{MOVED[old_path]}")
+        sys.modules[module.__name__] = import_module(_present_name(module.__name__))
+
+
+def _present_name(name: str) -> str:
+    """Where a module is now, or "" if neither it nor its package has moved."""
+    package, _dot, path = name.partition(".")
+    if package != "tbutils":
+        return ""
+    if path in MOVED:
+        return f"tbutils.{MOVED[path]}"
+    parent, _dot, child = path.rpartition(".")
+    return f"tbutils.{MOVED[parent]}.{child}" if parent in MOVED else ""

@@ -10,7 +10,7 @@ from conftest import ROOT
 import tbutils as tb
 
 OPTIONAL = {"matplotlib", "ipywidgets", "libsbml", "numba", "IPython", "openpyxl", "scipy.stats"}
-OPTIONAL |= {"tbutils.control", "emcee"}
+OPTIONAL |= {"tbutils.control", "emcee", "tbutils.theorems", "tbutils.model.parsing.latex.reader"}
 CORE = {"numpy", "pandas", "sympy", "scipy", "nbformat"}
 MODEL = "model = tb.read_model('data/models/otoo.toml'); "
 

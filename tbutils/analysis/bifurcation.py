@@ -31,11 +31,11 @@ from ..model.compiled_rates import System, derivative
 from ..model.inputs import limits, unpack
 from ..model.parsing.formula_parser import plain
 from ..model.structure import Structure
-from .continuation import Branch, Continuation
+from ._steady_states.continuation import Branch, Continuation
+from ._steady_states.state_space import StateSpace
 from .disease_free import disease_free_equilibrium, find_disease_free
 from .r0 import LARGEST, r0_by_strain, r0_many, strain_named, strains
 from .sensitivity import threshold
-from .state_space import StateSpace
 
 # For the sake of a figure, the branch goes on to this R0, or to this multiple of the model's own.
 _BRANCH_END_R0 = 3.0

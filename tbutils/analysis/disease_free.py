@@ -29,16 +29,14 @@ from ..model.compiled_rates import System
 from ..model.flows import multiply_out
 from ..model.structure import Structure
 from ..simulation.solver import solve
-from .algebra import factored
-from .conservation import (
+from ._populations.conservation import (
     ConservationLaws,
     accumulators,
     conservation_laws,
     generic_state,
     terms_of,
 )
-from .newton import newton_steps
-from .population import (
+from ._populations.population import (
     SizeParameter,
     after_infection,
     closed_populations,
@@ -46,6 +44,8 @@ from .population import (
     reset_to_susceptible,
     size_parameters,
 )
+from ._steady_states.newton import newton_steps
+from ._symbolic.algebra import factored
 
 # Newton's method. It goes on almost to rounding, because R0 is differenced for its indices.
 _MAX_ITERATIONS = 50  # a generous cap: linear equations need two

@@ -11,15 +11,15 @@ from .._typing import Array
 from ..errors import NoClosedForm
 from ..model import Model
 from ..model.latex import Formulas
-from .algebra import Shorthand, exact
+from ._symbolic.algebra import Shorthand, exact
+from ._symbolic.time_limit import time_limit
+from ._trial_values import with_trial_values
 from .disease_free import (
     DiseaseFree,
     disease_free_equilibrium,
     disease_free_state,
     find_disease_free,
 )
-from .time_limit import time_limit
-from .trial_values import with_trial_values
 
 __all__ = ["disease_free_formula", "disease_free_state"]  # also reached as tbutils.disease_free
 

@@ -15,9 +15,9 @@ import pandas as pd
 from .._typing import Array
 from ..errors import ModelError
 from ..model import Model
+from ._steady_states.faces import Face
+from ._steady_states.state_space import StateSpace
 from .disease_free import disease_free_equilibrium
-from .faces import Face
-from .state_space import StateSpace
 
 # Solutions this close in every compartment are one: it is the accuracy that `faces` asks of a step.
 _SAME_STATE_RTOL = 1e-6

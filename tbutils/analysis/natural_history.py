@@ -22,18 +22,17 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 from scipy.linalg import expm
-from scipy.sparse.csgraph import shortest_path
 
 from .._typing import Array
 from ..errors import ModelError, nearest
-from ..graphs import strong_components
+from ..graphs import paths, strong_components
 from ..model import Model
 from ..model.compiled_rates import derivative
 from ..model.flows import Flow, multiply_out, typed
 from ..model.observables import observable
 from ..model.parsing.formula_parser import plain
+from ._populations.population import population_labels
 from .disease_free import find_disease_free
-from .population import population_labels
 from .r0 import check_ambiguous_infections, require_new_infections
 
 _ROUNDING = 1e-9  # a relative difference of two rates that are written in different ways
@@ -209,8 +208,7 @@ def _death_rates(model: Model, deaths: str, is_ill: Array) -> Array:
 
 def _leads_to(rates: Array, targets: Array) -> Array:
     """From which states one of `targets` can be reached, those included."""
-    reachable = np.isfinite(shortest_path(rates > 0, unweighted=True))
-    return reachable[:, targets].any(axis=1)
+    return paths(rates > 0)[:, targets].any(axis=1)
 
 
 def _entry_distribution(model: Model, can_fall_ill: Array, generator: Array) -> Array:

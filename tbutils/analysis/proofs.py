@@ -26,8 +26,8 @@ from sympy.polys.domains import Domain
 from ..model import Model
 from ..model.flows import multiply_out
 from ..model.latex import Formulas
-from .algebra import Shorthand, evaluate, exact
-from .time_limit import time_limit
+from ._symbolic.algebra import Shorthand, evaluate, exact
+from ._symbolic.time_limit import time_limit
 
 _SORTING_DECIMALS = 12  # real parts that differ only by rounding error count as tied
 
@@ -413,7 +413,7 @@ def _coefficient_signs(polynomial: sp.Expr, proportions: list[sp.Symbol]) -> set
     ring, *generators = sp.ring(symbols, domain)
     expanded = evaluate(polynomial, dict(zip(symbols, generators, strict=True)), ring.from_expr)
     for symbol, u in zip(symbols, generators, strict=True):
-        if symbol in proportions and expanded:
+        if symbol in proportions and expanded and (domain.is_EX or min(expanded.coeffs()) < 0):
             # Put u/(1 + u) for u, and multiply by (1 + u)^degree, which is positive.
             degree = expanded.degree(u)
             terms = (

@@ -32,8 +32,8 @@ from ..model.parsing.notation import spelled
 from ..model.structure import Structure
 from ..progress import Progress
 from ..simulation.trajectories import format_values
+from ._steady_states.newton import newton_steps
 from .disease_free import find_disease_free
-from .newton import newton_steps
 
 # Rows of draws solved together: enough to hide Python's overhead, few enough to bound memory.
 _BATCH_ROWS = 5000

@@ -29,11 +29,11 @@ from ..errors import NoClosedForm
 from ..graphs import strong_components
 from ..model import Model
 from ..model.latex import Formulas
-from .algebra import Shorthand, exact
+from ._symbolic.algebra import Shorthand, exact
+from ._symbolic.time_limit import time_limit
+from ._trial_values import with_trial_values
 from .disease_free_formula import solve_symbolically
 from .r0 import LARGEST, block_of, linearised, r0
-from .time_limit import time_limit
-from .trial_values import with_trial_values
 
 _READABLE_LENGTH = 120  # characters of a formula that can be read at a glance
 # The formula must give the numerical R0 this nearly. A long one can lose digits to cancellation,

@@ -24,11 +24,11 @@ from ..errors import ModelError
 from ..model import Model
 from ..model.inputs import input_names, limits, settable
 from ..model.latex import Formulas
-from .algebra import Shorthand
+from ._symbolic.algebra import Shorthand
+from ._symbolic.time_limit import time_limit
+from ._trial_values import with_trial_values
 from .r0 import block_of, r0, r0_many, r0_nearby, settle_strain
 from .r0_formula import r0_formula
-from .time_limit import time_limit
-from .trial_values import with_trial_values
 
 # Central differences of fourth order with this relative step are good to about ten decimals. The
 # indices are rounded to one fewer, so that 1 and 0 come out exactly.

@@ -9,7 +9,7 @@ Safety rests on a table's structure, and not on the words that the reader knows:
 - What looks wrong is said (`plausibility`).
 
 Start with `reading`, which takes these steps in turn. `locating` opens the source as grids of cells,
-through `sheets`, `workbooks` or `frames`. `header` finds the headings and the period column.
+through `opening`, `workbooks` or `frames`. `header` finds the headings and the period column.
 `selection` keeps the rows that were asked for. `periods_down` or `periods_across` turns them into
 `series`, with the periods that `period_column` reads. `assembly` makes the result: `columns` chooses
 among the series, `number_cells` reads their cells, and `adding` brings them to the periods asked for.

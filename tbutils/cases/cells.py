@@ -117,3 +117,16 @@ def first_filled(cells: Iterable[Value]) -> Value:
 def joined(cells: Iterable[Value]) -> str:
     """A row's text."""
     return " ".join(shown(cell) for cell in cells if cell != "")
+
+
+def decimal_marks(meanings: Iterable[Mapping[str, float]]) -> set[str]:
+    """Given each cell's `numbers_in`, the marks that some cell can only be read with, as 12,5 can."""
+    return {next(iter(found)) for found in meanings if len(found) == 1}
+
+
+def which_decimal_mark(cell: Cell, text: str, found: Mapping[str, float]) -> str:
+    """The question to ask about a number that either mark can read."""
+    return (
+        f"{cell}: {text!r} could be {found['.']:g} or {found[',']:g}. "
+        'Say which mark begins the decimals: decimal="." or decimal=","'
+    )

@@ -11,8 +11,9 @@ import pandas as pd
 from ..errors import TableError
 from .frames import reading_of
 from .header import Evidence, Header, find_header
+from .opening import MAX_BYTES, readings
 from .report import Report
-from .sheets import HEAD, MAX_BYTES, SPACES, Reading, Row, filled, readings
+from .sheets import HEAD, SPACES, Reading, Row, filled
 
 Source: TypeAlias = str | Path | IO[Any] | pd.DataFrame | pd.Series
 Span = tuple[int, int | None]  # the first row and the last

@@ -9,7 +9,15 @@ import numpy as np
 
 from .._typing import Array
 from ..errors import TableError, shorten
-from .cells import LONGEST_NUMBER, Merged, is_missing, numbers_in, shown
+from .cells import (
+    LONGEST_NUMBER,
+    Merged,
+    decimal_marks,
+    is_missing,
+    numbers_in,
+    shown,
+    which_decimal_mark,
+)
 from .report import Report
 from .series import Series
 
@@ -108,12 +116,8 @@ class NumberReader:
         elif "," not in self._marks:
             return "."
         found = numbers_in(series.values[index])
-        raise TableError(
-            f"{series.cell(index)}: {text!r} could be {found['.']:g} or {found[',']:g}. "
-            'Say which mark begins the decimals: decimal="." or decimal=","'
-        )
+        raise TableError(which_decimal_mark(series.cell(index), text, found))
 
 
 def _decimal_marks(series: Series) -> set[str]:
-    """The decimal marks that some cell can only be read with, such as "," for 12,5."""
-    return {next(iter(found)) for found in map(numbers_in, set(series.values)) if len(found) == 1}
+    return decimal_marks(map(numbers_in, set(series.values)))

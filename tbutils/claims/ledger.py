@@ -304,6 +304,7 @@ class Claims:
             conclusion=conclusion,
             confirmed=as_bool(confirmed),
             texts=(as_text(printed), corrected_text, our_text),
+            note_on_edit=f" {note}".rstrip() if edit and corrected_text else None,
         )
         self._record(claim)
 

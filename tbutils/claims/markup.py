@@ -4,24 +4,13 @@ A formula is set token by token, in the order typed. A correction is shown as a 
 """
 
 import re
-import unicodedata
 from difflib import SequenceMatcher
 from html import escape
 
+from ..greek import LETTERS
 from ..model.parsing.formula_parser import NAME, tokens
 
-
-def _greek_letters() -> dict[str, str]:
-    """The letters by their TeX names, such as beta and Lambda."""
-    small = {"phi": "ϕ", "varphi": "φ"}
-    for letter in "αβγδεζηθικλμνξπρστυχψω":
-        name = unicodedata.name(letter).split()[-1].lower()
-        small[name.replace("lamda", "lambda")] = letter  # Unicode spells it without the b
-    capital = {name.capitalize(): letter.upper() for name, letter in small.items()}
-    return small | capital
-
-
-_GREEK = _greek_letters()
+_GREEK = LETTERS | {"phi": "ϕ", "varphi": "φ"}  # as TeX draws them
 # A product is a thin space, and a line may break after a division.
 _SIGNS = {"*": "&#8201;", "-": "−", ",": ",&emsp;", "/": "/<wbr>", "\n": "<br>"}
 _BEFORE_UNARY_SIGN = ("\n", "(", "[", ",", "*", "/", "^")

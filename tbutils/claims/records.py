@@ -66,6 +66,8 @@ class Claim:
         For a theorem: what is known of that proof and how, in a sentence.
     confirmed : bool
         False if a mismatch may lie in our copy of the paper, and not in the paper.
+    note_on_edit : str or None
+        If an `edit` corrected it, the note alone. A table marks the edit, and shows this for `why`.
     """
 
     where: str
@@ -81,6 +83,7 @@ class Claim:
     their_proof: bool | None = None
     argument: str = ""
     confirmed: bool = True
+    note_on_edit: str | None = None
 
     @property
     def kind(self) -> str | None:

@@ -11,19 +11,32 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, nearest, warn
-from .records import KINDS, RARE_VERDICTS, UNCONFIRMED, VERDICTS
+from .records import (
+    CORRECTED,
+    FAILED,
+    FATES,
+    IN_PART,
+    KINDS,
+    RARE_VERDICTS,
+    REPRODUCED,
+    UNCHECKED,
+    UNCONFIRMED,
+    VACUOUS,
+    VERDICTS,
+)
 
 Summary = dict[str, Any]
 
 _VIEWS = ("claim", "cause", "conclusion")
-# The column for each fate that begins so. "stands" thus takes in "stands, once corrected".
 _FATE_COLUMNS = {
-    "stands": "conclusions that stand",
-    "holds in part": "in part",
-    "vacuous": "vacuous",
-    "open": "open",
-    "does not stand": "that do not",
+    FATES[REPRODUCED]: "conclusions that stand",
+    FATES[CORRECTED]: "conclusions that stand",
+    FATES[IN_PART]: "in part",
+    FATES[VACUOUS]: "vacuous",
+    FATES[UNCHECKED]: "open",
+    FATES[FAILED]: "that do not",
 }
+_CONCLUSIONS = list(dict.fromkeys(_FATE_COLUMNS.values()))
 _RARE_COLUMNS = {*RARE_VERDICTS, "in part", UNCONFIRMED}  # shown only if some audit has them
 
 
@@ -131,7 +144,7 @@ def _by_claim(summaries: list[Summary]) -> pd.DataFrame:
 
 def _by_cause(summaries: list[Summary]) -> pd.DataFrame:
     rows = [_count_fates_and_causes(summary) for summary in summaries]
-    board = pd.DataFrame(rows, index=_papers(summaries), columns=[*_FATE_COLUMNS.values(), *KINDS])
+    board = pd.DataFrame(rows, index=_papers(summaries), columns=[*_CONCLUSIONS, *KINDS])
     board = _without_unused_columns(board)
     board.loc["All"] = board.sum(skipna=False)
     return board.astype("Int64")
@@ -140,10 +153,8 @@ def _by_cause(summaries: list[Summary]) -> pd.DataFrame:
 def _count_fates_and_causes(summary: Summary) -> dict[str, int]:
     if "causes" not in summary:  # saved with only its verdicts
         return {}
-    fates = [fate for _, fate in summary["conclusions"]]
-    counts = {}
-    for beginning, column in _FATE_COLUMNS.items():
-        counts[column] = sum(fate.startswith(beginning) for fate in fates)
+    columns = [_FATE_COLUMNS[fate] for _, fate in summary["conclusions"]]
+    counts = {column: columns.count(column) for column in _CONCLUSIONS}
     return counts | {UNCONFIRMED: 0} | summary["causes"]
 
 

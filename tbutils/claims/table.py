@@ -12,7 +12,6 @@ from .records import (
     CONJECTURE,
     CORRECTED,
     DIFFERENCE,
-    EDIT,
     FAILED,
     FATES,
     GAP,
@@ -266,10 +265,9 @@ def _claims_table(claims: Sequence[Claim]) -> str:
 
 def _claim_row(claim: Claim) -> list[str]:
     what = text_html(claim.what)
-    why = claim.why
+    why = claim.why if claim.note_on_edit is None else claim.note_on_edit
     if claim.texts:
         comparison = [_cell(what), *map(_cell, _formulas_html(*claim.texts))]
-        why = why.removeprefix(f"Correction: {EDIT}.")  # it is marked in the formula itself
     elif claim.printed:
         comparison = [_cell(what), _cell(text_html(claim.printed)), _cell(text_html(claim.ours))]
     else:  # a claim in words takes the column of the printed value too

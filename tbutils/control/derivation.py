@@ -192,27 +192,29 @@ def _control_law(
     intercept, H_uu = line
     if H_uu == 0:
         words = (
-            "$H$ is linear in @, so the control is bang-bang: @ where this switching function is "
-            "negative, and @ where it is positive. If it stays zero for a time, the control is "
-            "singular there, and may lie between."
+            "$H$ is linear in #control, so the control is bang-bang: #high where this switching "
+            "function is negative, and #low where it is positive. If it stays zero for a time, the "
+            "control is singular there, and may lie between."
         )
-        return sp.Piecewise((high, intercept < 0), (low, True)), [Sentence(words, u, high, low)]
+        return sp.Piecewise((high, intercept < 0), (low, True)), [
+            Sentence(words, control=u, high=high, low=low)
+        ]
     if not _is_proved_positive(H, H_uu):
         return None, [_describe_implicit_law(H_u, u, low, high)]
     vertex = sp.Add(*map(_negated, sp.Add.make_args(intercept))) / H_uu
     law = sp.Min(high, sp.Max(low, vertex, evaluate=False), evaluate=False)
-    words = "$H$ is a parabola in @. Take its lowest point, or else the nearer bound:"
-    return law, [Sentence(words, u), [(f"{name_latex(name)}^*", law)]]
+    words = "$H$ is a parabola in #control. Take its lowest point, or else the nearer bound:"
+    return law, [Sentence(words, control=u), [(f"{name_latex(name)}^*", law)]]
 
 
 def _describe_implicit_law(H_u: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Paragraph:
     words = (
-        "Between its bounds, @ makes this zero. It is @ only if this is not negative, and @ "
+        "Between its bounds, #control makes this zero. It is #low only if this is not negative, and #high "
         "only if it is not positive."
     )
     if any(jump.has(u) for jump in H_u.atoms(sp.Heaviside)):
         words += " It may also rest at a corner of $H$, where this jumps across zero."
-    return Sentence(words, u, low, high)
+    return Sentence(words, control=u, low=low, high=high)
 
 
 def _as_line(H_u: sp.Expr, u: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
@@ -246,17 +248,21 @@ def _describe_problem(H: _Hamiltonian) -> list[Paragraph]:
     if problem.discount:
         constants[H.discount_rate] = problem.discount
     controls = [sp.Symbol(name) for name in problem.bounds]
-    task = "Choose @, within the bounds, to minimise"
+    task = "Choose #controls, within the bounds, to minimise"
     if constants:
         given = [sp.Eq(name, _number(value), evaluate=False) for name, value in constants.items()]
-        opening = Sentence(f"**The problem.** Let @. {task}", given, controls)
+        opening = Sentence(
+            "**The problem.** Let #constants. " + task, constants=given, controls=controls
+        )
     else:
-        opening = Sentence(f"**The problem.** {task}", controls)
+        opening = Sentence("**The problem.** " + task, controls=controls)
     integral = sp.Integral(H.integrand(), (H.time, H.start, H.until))
     terminal_cost = H.final_discount_factor * H.abbreviate(problem.terminal_cost)
     paragraphs: list[Paragraph] = [opening, [("J", integral + terminal_cost)]]
     if problem.terminal_cost != 0:
-        paragraphs.append(Sentence("The part outside the integral is taken at time @.", H.until))
+        paragraphs.append(
+            Sentence("The part outside the integral is taken at time #time.", time=H.until)
+        )
     return paragraphs
 
 
@@ -298,18 +304,18 @@ def _describe_adjoint_equations(H: _Hamiltonian, adjoint_equations: Formulas) ->
     )
     if not partials:
         return [Sentence(words), equations]
-    words += " The chain rule brings in the derivatives of $H$ by @, written @."
-    return [Sentence(words, list(partials), list(partials.values())), equations]
+    words += " The chain rule brings in the derivatives of $H$ by #quantities, written #partials."
+    return [Sentence(words, quantities=list(partials), partials=list(partials.values())), equations]
 
 
 def _describe_end_conditions(H: _Hamiltonian, end_conditions: Formulas) -> list[Paragraph]:
     if H.problem.terminal_cost == 0:
-        words = "**The end conditions.** Nothing after time @ counts, so there all are 0."
-        return [Sentence(words, H.until)]
-    words = "**The end conditions.** At time @, they are the slopes of the final cost:"
+        words = "**The end conditions.** Nothing after time #time counts, so there all are 0."
+        return [Sentence(words, time=H.until)]
+    words = "**The end conditions.** At time #time, they are the slopes of the final cost:"
     end = sp.latex(H.until)
     equations = [(f"{name_latex(name)}({end})", value) for name, value in end_conditions.items()]
-    return [Sentence(words, H.until), equations]
+    return [Sentence(words, time=H.until), equations]
 
 
 def _negated(term: sp.Expr) -> sp.Expr:

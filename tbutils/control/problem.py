@@ -26,7 +26,8 @@ from ..model.inputs import limits
 from ..model.model import numbers
 from ..model.observables import observable
 from ..model.parsing.formula_parser import plain
-from ..model.parsing.latex import is_latex, read_formula
+from ..model.parsing.latex import is_latex
+from ..model.parsing.latex.reader import read_formula
 from ..model.parsing.model_text import error_context
 from ..model.parsing.products import ProductReader
 from ..simulation.segments import breakpoint_times

@@ -1,20 +1,30 @@
 """Read a table of prior ranges as it was saved or typed.
 
-`cases.sheets` opens the file and `cases.cells` reads its numbers, as for a table of cases.
+`cases.opening` opens the file and `cases.cells` reads its numbers, as for a table of cases.
 `prior_headings` finds the columns.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-from ..cases.cells import Cell, is_missing, label, plain_numbers_in, shown
-from ..cases.sheets import Row, Value, filled, readings
+from ..cases.cells import (
+    Cell,
+    decimal_marks,
+    is_missing,
+    label,
+    plain_numbers_in,
+    shown,
+    which_decimal_mark,
+)
+from ..cases.opening import readings
+from ..cases.sheets import Row, Value, filled
 from ..errors import InputError, ModelError, TableError, TableWarning, shorten, warn
 from ..model.parsing.formula_parser import plain
-from ..model.parsing.latex import is_latex, name_from_latex
+from ..model.parsing.latex import is_latex
+from ..model.parsing.latex.reader import name_from_latex
 from .prior_headings import Columns, find_columns, is_comment, is_header
 
 _PERCENT = re.compile(r"\s*(?:[%％]|per ?cent)$", re.IGNORECASE)
@@ -209,7 +219,8 @@ def _other_readings(row: Row, columns: Columns, entry: _Entry) -> Iterator[str]:
 def _ranges(
     entries: list[_Entry], decimal: str | None, doubts: list[str]
 ) -> dict[str, tuple[float, float]]:
-    marks = _decimal_marks(end.value for entry in entries for end in (entry.low, entry.high))
+    ends = (end.value for entry in entries for end in (entry.low, entry.high))
+    marks = decimal_marks(map(_meanings, ends))
     priors = {}
     first_rows: dict[str, int] = {}
     for entry in entries:
@@ -256,10 +267,7 @@ def _number(cell: Cell, decimal: str | None, marks: set[str], doubts: list[str])
         raise TableError(f"{cell}: {text!r} is not a number{under}")
     mark = decimal or next(iter(found))
     if not decimal and len(set(found.values())) > 1:
-        question = (
-            f"{cell}: {text!r} could be {found['.']:g} or {found[',']:g}. "
-            'Say which mark begins the decimals: decimal="." or decimal=","'
-        )
+        question = which_decimal_mark(cell, text, found)
         if len(marks) != 1:
             raise TableError(question)
         (mark,) = marks
@@ -268,11 +276,6 @@ def _number(cell: Cell, decimal: str | None, marks: set[str], doubts: list[str])
     if found[mark] < 0:
         raise TableError(f"{cell}: {text} is negative, which no value of a model can be")
     return found[mark]
-
-
-def _decimal_marks(values: Iterable[Value]) -> set[str]:
-    """The decimal marks that some number can only be read with, such as "," for 0,3."""
-    return {next(iter(found)) for found in map(_meanings, values) if len(found) == 1}
 
 
 def _is_percentage(value: Value) -> bool:

@@ -138,11 +138,13 @@ def compile_system(system: System) -> Callable[..., None]:
     if unknown:
         raise InputError(f"no value for {', '.join(sorted(map(str, unknown)))}")
     given = [(variables[name], value.xreplace(variables)) for name, value in system.given]
-    formulas = [expand_scaleups(formula).xreplace(variables) for formula in system.formulas]
+    distinct = list(dict.fromkeys(system.formulas))  # most entries of a Jacobian are 0
+    formulas = [expand_scaleups(formula).xreplace(variables) for formula in distinct]
     subexpressions, results = sp.cse(formulas, order="none")
-    printer = _Printer()
+    printer = _Printer({"order": "none"})  # sorting the terms would take most of the time
     lines = [f"{name} = {printer.doprint(value)}" for name, value in given + subexpressions]
-    lines += [f"out[{i}] = {printer.doprint(value)}" for i, value in enumerate(results)]
+    code = dict(zip(distinct, map(printer.doprint, results), strict=True))
+    lines += [f"out[{i}] = {code[formula]}" for i, formula in enumerate(system.formulas)]
     source = "\n    ".join(["def f(out, t, y, p):", *lines, "return"])
     namespace: dict[str, Any] = {"numpy": np}
     exec(source, namespace)

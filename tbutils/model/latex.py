@@ -10,11 +10,8 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from ..errors import InputError
+from ..greek import GREEK
 
-GREEK = re.compile(
-    "alpha|beta|gamma|delta|(var)?(epsilon|theta|pi|rho|sigma|phi)|zeta|eta|iota|kappa|lambda|"
-    "mu|nu|xi|tau|upsilon|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
-)
 _SUBSCRIPTED = re.compile(r"([^_]+)_(.+)|([^\W\d_]+)([0-9]+)")  # beta_h or b1
 _SUBSCRIPTED_CAPITAL = re.compile(r"[A-Z](_.+|[0-9]+)")  # the I1 of lambda_I1
 _MARKS = {  # as in beta_star

@@ -11,27 +11,47 @@ from .flows import typed
 from .latex import ESCAPES, STYLED_LETTERS, aligned, formula_latex
 
 _BOLD = re.compile(r"\*\*(?=[A-Z(])([\w .'()-]+)\*\*")  # a heading, such as **Proof.**
+_NAME = re.compile(r"#([a-z]+)")
+_FORMULA = "\0"  # marks a formula's place in a sentence's words
 _LINE_WIDTH = 150  # in characters of TeX source: a rule of thumb for a column of running text
 _STYLES = str.maketrans(STYLED_LETTERS)
 
 
 class Code(str):
-    """What a reader should type. It may stand for an @, like a formula."""
+    """What a reader should type. In a `Sentence` it is filled in as a formula is."""
 
 
 class Sentence:
-    """Our own words, with a formula or a list of formulas for each @. The words may hold $TeX$."""
+    """Our own words, with a value for each #name in them. The words may hold $TeX$.
 
-    def __init__(self, words: str, *formulas: Any) -> None:
-        self.words = words
-        self.formulas = formulas
+    A value is a formula, `Code`, or a list of these. It may also be more of our own words, or a count.
+
+    >>> import sympy as sp
+    >>> from tbutils.model.prose import Sentence
+    >>> str(Sentence("The rate #rate is #sign.", rate=sp.Symbol("mu"), sign="positive"))
+    'The rate mu is positive.'
+    """
+
+    def __init__(self, words: str, /, **values: Any) -> None:
+        self.formulas: list[Any] = []
+
+        def fill(token: re.Match[str]) -> str:
+            value = values.get(token[1], token[0])
+            if type(value) in (str, int):
+                return str(value)
+            self.formulas.append(value)
+            return _FORMULA
+
+        self.words = _NAME.sub(fill, words)
 
     def __add__(self, other: "Sentence") -> "Sentence":
-        return Sentence(self.words + other.words, *self.formulas, *other.formulas)
+        joined = Sentence(self.words + other.words)
+        joined.formulas = self.formulas + other.formulas
+        return joined
 
     def _interleaved(self, show: Callable[[Any, bool], str]) -> list[str]:
         """Our words and the formulas in turn. `show` is told whether the place is within $...$."""
-        first, *others = self.words.split("@")
+        first, *others = self.words.split(_FORMULA)
         pieces = [first]
         dollars = first.count("$")
         for given, words in zip(self.formulas, others, strict=True):

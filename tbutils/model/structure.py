@@ -4,22 +4,23 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from ..errors import ModelError, ModelWarning, nearest, warn
 from .clock import scaleup, step
 from .compiled_rates import System, needs_a_time
-from .flow_inference.doubts import Doubt, find_doubts
-from .flow_inference.expansion import Expander
-from .flow_inference.flow_reading import Reading
 from .flows import Flow, net_rates
 from .parsing.definitions import parse_lines
 from .parsing.formula_parser import NAME, parse, plain
 from .parsing.model_text import Line, compartments_of, error_context
 from .parsing.notation import spelled
 from .parsing.products import infer_parameters
+
+if TYPE_CHECKING:  # a model that is written as flows never loads these
+    from .flow_inference.doubts import Doubt
+    from .flow_inference.flow_reading import Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +76,22 @@ class Structure:
         return _flows_of(self.written)
 
     @cached_property
-    def doubts(self) -> tuple[Doubt, ...]:
+    def doubts(self) -> tuple["Doubt", ...]:
         """The ambiguities in flows that were read from equations."""
-        return find_doubts(self._reading) if self._reading else ()
+        if not self._reading:
+            return ()
+        from .flow_inference.doubts import find_doubts
+
+        return find_doubts(self._reading)
 
     @cached_property
-    def _reading(self) -> Reading | None:
+    def _reading(self) -> "Reading | None":
         equations = self.written_formulas("equation")
         if not equations:
             return None
+        from .flow_inference.expansion import Expander
+        from .flow_inference.flow_reading import Reading
+
         definitions = {sp.Symbol(x): f for x, f in self.written_formulas("definition").items()}
         full_definitions = {symbol: self.write_out(symbol) for symbol in definitions}
         return Reading(equations, self.infected, Expander(definitions, full_definitions))

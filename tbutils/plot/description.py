@@ -5,14 +5,13 @@ that its curves do not describe gives its own summary with `ax.set_label`, which
 """
 
 import re
-import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..model.latex import GREEK
+from ..greek import LETTERS
 
 # Rules of thumb, which keep the text short enough to listen to.
 _MAX_LINES = 12  # described in one panel
@@ -92,8 +91,4 @@ def _plain_command(match: re.Match[str]) -> str:
     command = match[1]
     if command == "mathrm":
         return ""
-    if not GREEK.fullmatch(command):
-        return command
-    case = "capital" if command[0].isupper() else "small"
-    letter = command.removeprefix("var").lower().replace("lambda", "lamda")  # Unicode's spelling
-    return unicodedata.lookup(f"greek {case} letter {letter}")
+    return LETTERS.get(command.removeprefix("var"), command)

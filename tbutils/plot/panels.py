@@ -55,11 +55,12 @@ def legend_below(ax: Axes) -> None:
     """Put any legend under the panel, where it can cover nothing, in as few rows as fit."""
     handles = _legend_handles(ax)
     labels = [str(handle.get_label()) for handle in handles]
-    for rows in range(1, len(labels) + 1):
+    widths = {ceil(len(labels) / rows) for rows in range(1, len(labels) + 1)}
+    for columns in sorted(widths, reverse=True):
         legend = ax.legend(
             handles,
             labels,
-            ncols=ceil(len(labels) / rows),
+            ncols=columns,
             columnspacing=1.2,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),

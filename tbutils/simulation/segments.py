@@ -122,7 +122,8 @@ def _segment_system(system: System) -> System:
     rates = tuple(time_scale * rate.xreplace({system.clock: time}) for rate in system.formulas)
     unclamped = start + time_scale * ELAPSED
     clamped = sp.Min(sp.Max(unclamped, earliest, evaluate=False), latest, evaluate=False)
-    return System(system.states, system.parameters + extra, rates, given=((time, clamped),))
+    given = ((time, clamped), *system.given)
+    return System(system.states, system.parameters + extra, rates, given=given)
 
 
 def breakpoint_times(system: System, p: Array, first: float, last: float) -> Array:

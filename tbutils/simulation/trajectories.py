@@ -19,8 +19,9 @@ from ..model import Model
 from ..model.compiled_rates import System
 from ..model.inputs import unpack
 from ..model.observables import observable, with_accumulators
+from ..model.structure import Structure
 from .solver import SINGLE_RTOL, failed_rows, solve, solve_many, solve_one_row, tolerance_scale
-from .troughs import may_be_unresolved, solve_rescaled
+from .troughs import closer_times, may_be_unresolved, solve_rescaled
 
 RTOL = 2e-8  # per step; over a whole trajectory this keeps the relative error under 1e-6
 _MIN_RTOL = 1e-13  # a few hundred times the rounding error, which a solver cannot get below
@@ -248,8 +249,7 @@ def _solve_one(model: Model, system: System, x0: Array, p: Array, times: Array) 
     failure = None
     try:
         plain = solve(system, x0, p, times)
-        floor = _SINGLE_TROUGH * tolerance_scale(x0)
-        if not may_be_unresolved(structure, plain[None], p[None], times, floor)[0]:
+        if not _may_have_a_trough(structure, system, plain, p, times):
             return plain
     except SolverError as error:
         failure = error
@@ -265,6 +265,21 @@ def _solve_one(model: Model, system: System, x0: Array, p: Array, times: Array) 
     message = "the infection may fall too low to follow, so the time of any later wave is unsure"
     warn(message, ModelWarning)
     return plain
+
+
+def _may_have_a_trough(
+    structure: Structure, system: System, solution: Array, p: Array, times: Array
+) -> bool:
+    """If the doubt is only about what happens between the times, look there before deciding."""
+    x0 = solution[0]
+    floor = _SINGLE_TROUGH * tolerance_scale(x0)
+    if not may_be_unresolved(structure, solution[None], p[None], times, floor)[0]:
+        return False
+    if solution[1:, structure.infected_positions].sum(axis=1).min() < floor:
+        return True
+    closer = closer_times(structure, x0, p, times)
+    solution = solve(system, x0, p, closer)
+    return bool(may_be_unresolved(structure, solution[None], p[None], closer, floor)[0])
 
 
 def _clip_negative_errors(model: Model, solutions: Array, rtol: float) -> list[int]:

@@ -37,6 +37,10 @@ _TINY = 1e-200  # added to a strain's sum, so that an absent strain has a growth
 # An empty strain has no logarithm, so the plain equations cover this share of the first interval.
 # A rule of thumb: enough for the strain to arise, and too short for a trough.
 _LEAD_IN = 1e-4
+# Rules of thumb for `closer_times`: a fall by a factor of 20 hides no deep trough, and the limit on
+# the number of times bounds the memory.
+_LOG_FALL_BETWEEN_LOOKS = 3
+_MAX_LOOKS = 100_000
 _EXIT_RATE_SAMPLES = 9  # times at which exit rates that change are looked at; a rule of thumb
 
 
@@ -64,6 +68,18 @@ def may_be_unresolved(
         lowest = total.min(axis=1) * np.exp(-np.maximum(log_fall, 0))
         unresolved |= (lowest < floor) & ever_present
     return unresolved
+
+
+def closer_times(structure: Structure, x0: Array, p: Array, times: Array) -> Array:
+    """The times with others between them, so close that no strain can fall far from one to the next.
+
+    On a coarse grid, `may_be_unresolved` suspects any strain of quick stages. This lets it look again.
+    """
+    decays = [_fastest_decay(strain, x0[None], p[None], times)[0] for strain in _strains(structure)]
+    parts = np.ceil(max(decays) * np.diff(times).max() / _LOG_FALL_BETWEEN_LOOKS)
+    parts = int(np.clip(parts, 1, max(_MAX_LOOKS // len(times), 1)))
+    steps = np.arange(len(times))
+    return np.interp(np.linspace(0, steps[-1], parts * steps[-1] + 1), steps, times)
 
 
 def _fastest_decay(strain: _Strain, x0: Array, p: Array, times: Array) -> Array:
@@ -153,9 +169,7 @@ def _rescaled_system(system: System, strains: tuple[tuple[int, ...], ...]) -> Sy
     """The equations for w and u. Each w keeps the symbol and place of its x, and the u come last."""
     w = system.states
     log_scales = [sp.Symbol(f"log size {i}") for i in range(len(strains))]
-    scales = [
-        sp.Symbol(f"scale {i}") for i in range(len(strains))
-    ]  # stand for exp(u) until the end
+    scales = [sp.Symbol(f"scale {i}") for i in range(len(strains))]  # each stands for exp(u)
     substitution = {
         w[i]: w[i] * scale
         for positions, scale in zip(strains, scales, strict=True)
@@ -168,19 +182,21 @@ def _rescaled_system(system: System, strains: tuple[tuple[int, ...], ...]) -> Sy
             rates[i] = _without_cancellation(rates[i], set(substitution))
     rates = [rate.xreplace(substitution) for rate in rates]
 
-    for positions, scale in zip(strains, scales, strict=True):
+    # What every equation of a strain shares is computed first, so that the code grows only linearly.
+    given = [
+        (scale, sp.exp(sp.Min(sp.Max(u - _LOG_OFFSET, -_MAX_LOG_SCALE), _MAX_LOG_SCALE)))
+        for scale, u in zip(scales, log_scales, strict=True)
+    ]
+    for index, (positions, scale) in enumerate(zip(strains, scales, strict=True)):
         total = sp.Add(*(w[i] for i in positions), sp.Float(_TINY))
         growth_rate = sp.Add(*(rates[i] for i in positions)) / scale / total
+        if system.clock is None:  # `segments` looks for time only in the formulas
+            given.append((sp.Symbol(f"growth rate {index}"), growth_rate))
+            growth_rate = given[-1][0]
         for i in positions:
             rates[i] = rates[i] / scale - growth_rate * w[i]
         rates.append(growth_rate)
-
-    clamped = {
-        scale: sp.exp(sp.Min(sp.Max(u - _LOG_OFFSET, -_MAX_LOG_SCALE), _MAX_LOG_SCALE))
-        for scale, u in zip(scales, log_scales, strict=True)
-    }
-    formulas = tuple(rate.xreplace(clamped) for rate in rates)
-    return System((*w, *log_scales), system.parameters, formulas, system.clock)
+    return System((*w, *log_scales), system.parameters, tuple(rates), system.clock, tuple(given))
 
 
 def _without_cancellation(rate: sp.Expr, small: set[sp.Expr]) -> sp.Expr:

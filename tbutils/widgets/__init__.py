@@ -6,6 +6,7 @@ Start with `explorer`, which puts sliders, presets and buttons over a picture of
 - `explore` chooses between the two usual views: `trajectories` of a model, and `fit_by_hand`.
   Their presets and their `model` are in `model_explorer`.
 - `threshold_panel` is the bifurcation diagram, and `defaults` picks sliders and times for a model.
+- `stable_states` and `moving_branch` find equilibria quickly enough for a slider, by way of `pencil`.
 - `code_line` writes the Python that reproduces a setting.
 """
 

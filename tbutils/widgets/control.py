@@ -87,6 +87,9 @@ class Control:
         self._on_change = on_change
         self._on_refusal = on_refusal
         self._is_being_set = False
+        self._is_from_browser = False
+        self._set_slider_state = self.slider.set_state
+        self.slider.set_state = self._on_message
         self.slider.observe(self._on_slide, "value")
         self.box.observe(self._on_type, "value")
 
@@ -109,11 +112,19 @@ class Control:
         finally:
             self._is_being_set = False
 
+    def _on_message(self, state: dict[str, Any]) -> None:
+        """ipywidgets gives `set_state` what the browser sends. A program sets the value directly."""
+        self._is_from_browser = True
+        try:
+            self._set_slider_state(state)
+        finally:
+            self._is_from_browser = False
+
     def _on_slide(self, change: Any) -> None:
         if self._is_being_set:
             return
         value = change.new
-        if "value" in self.slider._property_lock:  # the browser moved it, and not a program
+        if self._is_from_browser:
             if abs(self._position(value) - self._position(change.old)) < self.slider.step / 2:
                 return  # it only put the handle on the step nearest to the value
             value = self._rounded(value)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._typing import Array
-from ..analysis.moving_branch import MovingBranch
 from ..analysis.r0 import strains
 from ..errors import ModelError
 from ..model import Model
 from ..plot.charts import with_neighbours
 from ..plot.panels import population_label
 from ..plot.style import GREY, line_style, symbol
+from .moving_branch import MovingBranch
 from .picture import Curve, Panel
 
 _SHORTEST_AXIS = 2  # in R0: the threshold is then in the middle

@@ -6,7 +6,6 @@ from .._typing import Array
 from ..analysis.disease_free import find_disease_free
 from ..analysis.equilibria import equilibria
 from ..analysis.r0 import LARGEST, doubt_about_strains, r0, r0_by_strain
-from ..analysis.stable_states import stable_states
 from ..errors import ModelError, nearest
 from ..model import Model
 from ..plot.panels import population_label, time_label
@@ -17,6 +16,7 @@ from .control import Range, short
 from .explorer import Frame
 from .model_explorer import ModelExplorer, Preset
 from .picture import Curve, Panel
+from .stable_states import stable_states
 from .threshold_panel import ThresholdPanel
 
 _FEW_STARTS = 4  # a continuum is found from almost any start

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from tbutils.analysis.algebra import Shorthand, exact
+from tbutils.analysis._symbolic.algebra import Shorthand, exact
 
 a, b, c, p = sp.symbols("a b c p")
 

@@ -15,7 +15,7 @@ import sympy as sp
 from zoo import SEIR
 
 import tbutils as tb
-from tbutils.analysis.time_limit import SETTING, time_limit
+from tbutils.analysis._symbolic.time_limit import SETTING, time_limit
 
 LONG = 2  # processor seconds of a job that a limit should cut short
 
@@ -202,8 +202,8 @@ def test_only_the_thread_that_is_over_its_limit_is_stopped():
 
 def test_hundreds_of_limits_that_run_out_as_their_blocks_end(monkeypatch):
     """Whichever comes first, nothing but NoClosedForm comes out, and nothing comes later."""
-    monkeypatch.setattr("tbutils.analysis.time_limit._SHORTEST_SLEEP", 1e-5)
-    monkeypatch.setattr("tbutils.analysis.time_limit._RESEND_AFTER", 1e-3)
+    monkeypatch.setattr("tbutils.analysis._symbolic.time_limit._SHORTEST_SLEEP", 1e-5)
+    monkeypatch.setattr("tbutils.analysis._symbolic.time_limit._RESEND_AFTER", 1e-3)
     rng = random.Random(0)
     outcomes = set()
     interval = sys.getswitchinterval()

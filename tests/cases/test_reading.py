@@ -11,7 +11,7 @@ import pytest
 from conftest import ROOT, outside
 
 import tbutils as tb
-from tbutils.cases import sheets
+from tbutils.cases import opening, sheets
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -217,7 +217,7 @@ def test_workbooks(tmp_path):
 
 def test_size_limits(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(sheets.MAX_BYTES + 1)
+        file.truncate(opening.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 50 MB"):
         tb.read_cases(tmp_path / "huge.csv")
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:

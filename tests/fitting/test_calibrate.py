@@ -9,7 +9,7 @@ from scipy import stats
 
 import tbutils as tb
 from tbutils import plot
-from tbutils.analysis.endemic import EndemicStates
+from tbutils.analysis._endemic_ensembles import EndemicStates
 from tbutils.fitting.bayes.priors import as_prior
 
 YEARS = np.arange(2010, 2018)

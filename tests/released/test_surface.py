@@ -107,6 +107,15 @@ def test_an_old_path_gives_the_module_itself_and_not_a_copy(old):
     assert import_module(f"tbutils.{old}") is import_module(f"tbutils.{MOVED[old]}")
 
 
+def test_a_moved_packages_modules_are_not_loaded_twice():
+    from tbutils.analysis.lyapunov import linear, theorems
+
+    assert theorems.GlobalStability is tb.GlobalStability
+    assert linear is import_module("tbutils.theorems.lyapunov.linear")
+    with pytest.raises(ModuleNotFoundError):
+        import_module("tbutils.analysis.lyapunov.quadratic")
+
+
 def test_old_paths_in_each_form_of_import():
     script = """
 import tbutils

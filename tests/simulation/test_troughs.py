@@ -61,3 +61,26 @@ def test_a_population_below_zero_is_warned_of():
     with pytest.warns(tb.ModelWarning, match=r"\b1 of 2\b.*set 1, S "):
         tb.simulate_many(model, pd.DataFrame({"w": [0.1, 1]}), range(5))
     assert tb.simulate(model, range(5), quiet=True).S[4] == approx(-1.5)
+
+
+def staged(count, b):
+    stages = [f"I{n}" for n in range(count)]
+    lines = ["-> S : 20", "S -> : 0.02*S", f"S -> I0 : b*S*({' + '.join(stages)})"]
+    lines += [f"{this} -> {following} : g*{this}" for this, following in zip(stages, [*stages[1:], ""], strict=True)]  # fmt: skip
+    return tb.Model.from_flows("\n".join(lines), infected=stages, values={"b": b, "g": count}, initial={"S": 1000, "I0": 1})  # fmt: skip
+
+
+def test_quick_stages_on_a_coarse_grid_are_not_taken_for_a_trough(monkeypatch):
+    monkeypatch.setattr("tbutils.simulation.trajectories.solve_rescaled", None)
+    model = staged(40, 0.0015)
+    fine = tb.simulate(model, np.linspace(0, 10, 501)).iloc[::50]
+    assert tb.simulate(model, range(11)).to_numpy() == approx(fine.to_numpy(), rel=1e-6)
+
+
+def test_many_stages_die_out_at_the_rate_of_their_leading_eigenvalue():
+    model = staged(40, 0.0001)
+    linear = 40 * (np.eye(40, k=-1) - np.eye(40))
+    linear[0] += 0.0001 * 1000
+    rate = np.linalg.eigvals(linear).real.max()
+    infected = tb.simulate(model, [0, 40, 50]).drop(columns="S").sum(axis=1)
+    assert np.log(infected[50] / infected[40]) / 10 == approx(rate, rel=1e-3)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ...analysis.endemic import EndemicStates
+from ...analysis._endemic_ensembles import EndemicStates
 from ...errors import ModelError
 from ..objective import Objective
 from ..observations import TINY, Observations

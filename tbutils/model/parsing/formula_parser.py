@@ -25,6 +25,7 @@ from collections.abc import Callable, Mapping
 import sympy as sp
 
 from ...errors import ModelError, nearest, shorten
+from ...greek import name_of
 from ..clock import scaleup, step
 
 MAX_NESTING = 50  # each level takes several Python frames, of which there are about 1,000
@@ -95,12 +96,7 @@ def plain(text: str) -> str:
     text = text.translate(_TYPOGRAPHY)
     text = unicodedata.normalize("NFKC", text)
     text = text.translate(_TYPOGRAPHY)
-    return re.sub("[Α-ΡΣ-Ωα-ω]", _greek_name, text)
-
-
-def _greek_name(match: re.Match[str]) -> str:
-    name = unicodedata.name(match[0]).split()[-1].replace("LAMDA", "LAMBDA")
-    return name.capitalize() if match[0].isupper() else name.lower()
+    return re.sub("[Α-ΡΣ-Ωα-ω]", lambda letter: name_of(letter[0]), text)
 
 
 def tokens(text: str) -> list[str]:

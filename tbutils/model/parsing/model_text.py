@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from ...errors import ModelError, shorten
 from .formula_parser import NAME, plain, tokens
-from .latex import is_latex, read_statements
+from .latex import is_latex
 from .notation import join_continued, split_statements, without_comments
 from .sorting import bare_arguments, sort_statement
 
@@ -68,6 +68,8 @@ def read_lines(
     from_latex = is_latex(text)
     whole_text = plain(text)  # ϕ and φ may be lines apart
     if from_latex:
+        from .latex.reader import read_statements
+
         statements = read_statements(text, first_line, values or {})
         whole_text = " ".join(statement for _, statement in statements)
     else:

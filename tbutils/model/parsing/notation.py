@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from ...errors import ModelError
 from .formula_parser import NAME, plain
-from .latex import is_latex, name_from_latex
+from .latex import is_latex
 
 DOT_ABOVE = "\u0307"  # the combining character, as in Ṡ
 
@@ -78,6 +78,8 @@ def spelled(name: object) -> str:
     r"""A name as a model spells it, from any way to write it: β₁, \beta^* or I^s."""
     text = str(name).strip()
     if is_latex(text) or re.fullmatch(r"\w+(?:\^\S+|')", text):
+        from .latex.reader import name_from_latex
+
         text = name_from_latex(text)
     return plain(text).strip()
 

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 
 from ...errors import ModelError, shorten
-from ..latex import GREEK
+from ...greek import GREEK
 from .formula_parser import DELAY, FUNCTIONS, NAME, NO_TIME, TRIGONOMETRIC, is_number, tokens
 
 # A longer word is not segmented. The work grows as the square of the length, and no product in a

@@ -9,9 +9,15 @@ r"""From LaTeX, as papers write it, to typed arithmetic.
 - `translation` turns a statement into typed text and `Symbol` objects.
 - `names` decides which letters make one name, and whether a superscript is a label or a power.
 
-Products stay implicit, for `products` to read.
+`reader` has the calls that take these steps. Import it only once `is_latex` says that it is needed, so
+that a typed model does not load it. Products stay implicit, for `products` to read.
 """
 
-from .reader import is_latex, name_from_latex, read_formula, read_statements
+import re
 
-__all__ = ["is_latex", "name_from_latex", "read_formula", "read_statements"]
+_SIGN_OF_LATEX = re.compile(r"\\|[_^]\{|&=|\$")
+
+
+def is_latex(text: str) -> bool:
+    """Whether the text has a backslash, a dollar, a script in braces, or an aligned = sign."""
+    return _SIGN_OF_LATEX.search(text) is not None

@@ -7,7 +7,7 @@ To teach it a command, add that to the table that says what the command is.
 import re
 from dataclasses import replace
 
-from ...latex import GREEK
+from ....greek import GREEK
 from ..formula_parser import MAX_NESTING
 from .tokens import KEYWORDS, Stream, Token, text_of
 

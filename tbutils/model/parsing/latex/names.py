@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from ....errors import ModelError, ModelWarning, warn
-from ...latex import GREEK
+from ....greek import GREEK
 from ..formula_parser import FUNCTIONS
 from .layout import UPRIGHT
 from .translation import DERIVATIVE, DOT, PRIME, Item, Symbol

@@ -11,7 +11,6 @@ from .names import Namer, require_no_derivative, word
 from .tokens import Token, printed, tokenize
 from .translation import DERIVATIVE, DOT, PRIME, Item, Symbol, Translator
 
-_SIGN_OF_LATEX = re.compile(r"\\|[_^]\{|&=|\$")
 _HTML_TAG = re.compile(r"</?(?:a|p|br|div|span)\b(?: +\w+=[\"'][^<>\n]*)? */?>")  # as in Markdown
 _BRACKETS = ("(", ")", "[", "]")
 
@@ -23,11 +22,6 @@ class _Side:
     items: list[Item]
     name: list[Symbol]
     derivative: str = ""  # how it is marked as one: DERIVATIVE, DOT or PRIME
-
-
-def is_latex(text: str) -> bool:
-    """Whether the text has a backslash, a dollar, a script in braces, or an aligned = sign."""
-    return _SIGN_OF_LATEX.search(text) is not None
 
 
 def read_statements(

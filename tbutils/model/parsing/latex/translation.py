@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from ....errors import ModelWarning, shorten, warn
-from ...latex import GREEK
+from ....greek import GREEK
 from ..formula_parser import DELAY, FRACTIONAL, FUNCTIONS, MAX_NESTING, plain
 from .layout import RELATIONS, SCRIPT, UPRIGHT, WALL
 from .tokens import Stream, Token, printed, text_of
