@@ -12,7 +12,7 @@ VENV = "$(PYTHON)" -m venv $(1)
 INSTALL = $(1)/bin/python -m pip install
 endif
 
-.PHONY: setup lab test test-system notebooks site bench pins
+.PHONY: setup lab test test-quick test-system notebooks site bench pins
 
 setup: .venv/ready
 
@@ -35,6 +35,14 @@ setup: .venv/ready
 
 lab: setup
 	$(BIN)/tbutils lab .
+
+# The core, from a model's text to R0 and a likelihood, and the released names.
+QUICK := tests/model/test_model.py tests/analysis/test_r0.py tests/simulation tests/claims \
+	tests/fitting/test_effective_number.py tests/released tests/test_papers.py tests/test_readability.py
+test-quick: .venv/ready-to-test
+	$(BIN)/ruff check .
+	$(BIN)/lint-imports --no-logo
+	$(PYTEST) --quiet $(QUICK)
 
 test: .venv/ready-to-test
 	$(BIN)/ruff check .
@@ -72,6 +80,7 @@ bench: .venv/ready-to-test .venv-peers/ready
 	$(BIN)/python benchmarks/sliders.py
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/notebooks.py
+	$(BIN)/python benchmarks/large_models.py
 	$(BIN)/python benchmarks/interval_coverage.py
 	$(if $(WHO),$(BIN)/python benchmarks/forecasts.py $(WHO)/TB_notifications*.csv $(WHO)/TB_burden_countries*.csv)
 
