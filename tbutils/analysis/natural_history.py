@@ -208,7 +208,7 @@ def _death_rates(model: Model, deaths: str, is_ill: Array) -> Array:
 
 def _leads_to(rates: Array, targets: Array) -> Array:
     """From which states one of `targets` can be reached, those included."""
-    return paths(rates > 0)[:, targets].any(axis=1)
+    return np.asarray(paths(rates > 0)[:, targets].any(axis=1))
 
 
 def _entry_distribution(model: Model, can_fall_ill: Array, generator: Array) -> Array:
